@@ -1,0 +1,78 @@
+"""Fixtures for all system tests. Every agent is stopped and checked when its test ends."""
+
+import contextlib
+import os
+
+import pytest
+
+from lab import Agent, Lab, Origin, Workspace, in_parallel
+from lab.machine import why_unavailable
+
+AGENT_LISTS = pytest.StashKey()
+LOG_TAIL = 4000
+
+
+def show_logs_on_failure(request, list_agents):
+    request.node.stash.setdefault(AGENT_LISTS, []).append(list_agents)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    if report.failed and call.when != "teardown":
+        for list_agents in item.stash.get(AGENT_LISTS, []):
+            report.sections += [(f"log of {agent}", agent.log[-LOG_TAIL:])
+                                for agent in list_agents()]
+
+
+@pytest.fixture
+def workspace():
+    with Workspace() as workspace:
+        yield workspace
+
+
+@pytest.fixture
+def origin():
+    """An origin on loopback."""
+    with Origin() as origin:
+        yield origin
+
+
+@pytest.fixture
+def make_agent(request, workspace):
+    """Starts agents on loopback: `make_agent("--anonymous-only", cache_size="8M")`."""
+    agents = []
+
+    def make(*arguments, start=True, **settings):
+        agents.append(Agent(workspace.directory("agent"), *arguments, **settings))
+        return agents[-1].start() if start else agents[-1]
+
+    show_logs_on_failure(request, lambda: agents)
+    yield make
+    in_parallel(Agent.stop, agents)
+
+
+@pytest.fixture
+def agent(make_agent):
+    """An agent on loopback with the default settings."""
+    return make_agent()
+
+
+@pytest.fixture
+def make_lab(request):
+    """Builds labs: `make_lab(rate=8 * MBIT, delay=0.04)`."""
+    if reason := why_unavailable():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    with contextlib.ExitStack() as labs:
+        def make(**options):
+            lab = labs.enter_context(Lab(**options))
+            show_logs_on_failure(request, lambda: lab.all_agents)
+            return lab
+
+        yield make
+
+
+@pytest.fixture
+def lab(make_lab):
+    """An empty LAN with a 40 Mbit/s uplink."""
+    return make_lab()
