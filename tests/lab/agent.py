@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Mapping, Sequence
 
 from .download import Download, Response
-from .host import LOOPBACK, Host
+from .host import LOOPBACK, Host, peak_memory, process_fact
 from .waiting import PATIENCE, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -121,7 +121,7 @@ class Agent:
 
     def freeze(self) -> None:
         os.kill(self.pid, signal.SIGSTOP)
-        wait_until(lambda: self._process_fact("State") == "T", f"{self} to freeze")
+        wait_until(lambda: process_fact(self.pid, "State") == "T", f"{self} to freeze")
 
     def thaw(self) -> None:
         os.kill(self.pid, signal.SIGCONT)
@@ -136,13 +136,9 @@ class Agent:
             raise AgentError(f"{self} is not running:\n{self.log}")
         return self._process.pid
 
-    def _process_fact(self, name: str) -> str:
-        return Path(f"/proc/{self.pid}/status").read_text().split(f"\n{name}:")[1].split()[0]
-
     @property
     def peak_memory(self) -> int:
-        """The most bytes that were ever resident."""
-        return int(self._process_fact("VmHWM")) * 1024
+        return peak_memory(self.pid)
 
     @property
     def log(self) -> str:

@@ -22,6 +22,11 @@ class Daemon:
         return self._process is not None and self._process.poll() is None
 
     @property
+    def pid(self) -> int:
+        assert self._process
+        return self._process.pid
+
+    @property
     def log(self) -> str:
         return self._log_file.read_text(errors="replace")
 
@@ -39,6 +44,12 @@ class Daemon:
     def send_signal(self, number: signal.Signals) -> None:
         assert self._process
         self._process.send_signal(number)
+
+    def reload(self) -> None:
+        """Send SIGHUP, and wait for the program to say again that it is ready."""
+        times = self.log.count(self._ready)
+        self.send_signal(signal.SIGHUP)
+        wait_until(lambda: self.log.count(self._ready) > times, f"{self._command[0]} to reload")
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
         if self._process:

@@ -13,7 +13,7 @@ from email.message import Message
 from typing import Mapping, Sequence
 
 from .body import MIB
-from .host import Host
+from .host import Host, process_fact
 from .waiting import PATIENCE, wait_until
 
 KEPT = 4 * MIB
@@ -51,11 +51,15 @@ class Response:
 
 
 class Download:
-    """Starts at once and runs in the background. `options` go to curl as they are."""
+    """Runs in the background. `options` go to curl as they are.
+
+    It starts at once, unless it is `held` for `start_together`.
+    """
 
     def __init__(self, host: Host, url: str, *, proxy: str = "",
                  headers: Mapping[str, str] | None = None, options: Sequence[str] = (),
-                 timeout: float = 3 * PATIENCE) -> None:
+                 timeout: float = 3 * PATIENCE, held: bool = False) -> None:
+        self._url = url
         self.received = 0
         self._digest = hashlib.sha256()
         self._kept = bytearray()
@@ -67,12 +71,24 @@ class Download:
                    "--write-out", r"%{stderr}\nseconds=%{time_total}", *options]
         for name, value in (headers or {}).items():
             command += ["--header", f"{name}: {value}"]
-        self._process = host.spawn([*command, url], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        command += ["--config", "-"] if held else [url]
+        self._process = host.spawn(command, stdin=subprocess.PIPE if held else subprocess.DEVNULL,
+                                   stdout=subprocess.PIPE, stderr=subprocess.PIPE)
         self._started = time.monotonic()
         self._readers = [threading.Thread(target=reader, daemon=True)
                          for reader in (self._read_body, self._read_report)]
         for reader in self._readers:
             reader.start()
+
+    @staticmethod
+    def start_together(downloads: Sequence["Download"]) -> None:
+        """Give each curl its URL only when all have loaded, which takes longer than a race."""
+        wait_until(lambda: all(process_fact(download._process.pid, "State") == "S"
+                               for download in downloads), "every curl to load")
+        for download in downloads:
+            assert download._process.stdin
+            with download._process.stdin as settings:
+                settings.write(f'url = "{download._url}"\n'.encode())
 
     def _read_body(self) -> None:
         assert self._process.stdout

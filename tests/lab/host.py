@@ -19,6 +19,16 @@ def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
     return kept | {"LC_ALL": "C.UTF-8"} | dict(extra or {})
 
 
+def process_fact(pid: int, name: str) -> str:
+    """The first word of a line of /proc/PID/status."""
+    return Path(f"/proc/{pid}/status").read_text().split(f"\n{name}:")[1].split()[0]
+
+
+def peak_memory(pid: int) -> int:
+    """The most bytes that were ever resident."""
+    return int(process_fact(pid, "VmHWM")) * 1024
+
+
 class Host:
     name: str
     isolated: bool  # Nothing it sends can leave the lab, so discovery is allowed.

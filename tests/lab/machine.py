@@ -25,6 +25,7 @@ BOOT = """
 set -e
 echo "$0" > /proc/sys/kernel/hostname
 mount -t tmpfs -o mode=755 run /run
+mount -t tmpfs shm /dev/shm
 echo 0 > /proc/sys/net/ipv6/conf/all/accept_dad
 echo 0 > /proc/sys/net/ipv6/conf/default/accept_dad
 ip link set lo up

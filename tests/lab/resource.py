@@ -51,6 +51,11 @@ class Gate:
     def wait_reached(self, count: int = 1) -> None:
         wait_until(lambda: len(self.held) >= count, f"{count} response(s) at byte {self.offset}")
 
+    def admit_others(self) -> None:
+        """Keep the held responses waiting, and let later ones pass."""
+        with self._lock:
+            self._times = len(self.held)
+
     def release(self) -> None:
         """Let the held responses go on, and later ones pass."""
         self.opened.set()
