@@ -1,0 +1,1 @@
+"""Benchmarks in the lab. Run them with `packaging/quickstart bench`."""

@@ -1,0 +1,102 @@
+"""Scenarios in which a whole room wants what nobody has yet."""
+
+import itertools
+from typing import Iterator
+
+from lab import MBIT, MIB, Resource, Response, Workspace, in_parallel, wait_until
+from lab.apt import AptClient, AptRepository, typical_sizes
+from lab.room import finish_all, upgrade_all
+
+from .rooms import TIMEOUT, Room
+from .table import Plan, Table
+
+FILE_SIZE = 10 * MIB
+PACKAGES = 50
+PACKAGES_SIZE = 32 * MIB
+COLUMNS = ("desktops", "delay ms", "cache", "intact", "copies", "slowest s", "× lone")
+
+
+def rooms(plan: Plan, counts: list[int], lan: int | None = None) -> Iterator[tuple[Room, int]]:
+    for count, delay, kind in itertools.product(plan.desktops or counts, plan.delays, plan.rooms):
+        with kind.open(count, delay, lan=lan) as room:
+            yield room, delay
+
+
+def count_intact(file: Resource, responses: list[Response]) -> int:
+    return sum(response.ok and response.sha256 == file.sha256 for response in responses)
+
+
+def measure_crowd(table: Table, room: Room, delay: int, size: int, *, kill: bool = False,
+                  most_copies: float = float("inf"), most_time: float = float("inf")) -> None:
+    lone = room.lone_seconds(size)
+    file = room.lab.origin.add("/file", size)
+    before = room.lab.uplink.bytes
+    downloads = room.download_everywhere(file)
+    if kill:
+        wait_until(lambda: any(download.received >= size // 2 for download in downloads),
+                   "half of the file", TIMEOUT)
+        fetcher = room.fetcher(file)
+        room.kill(fetcher)
+        downloads.pop(fetcher).cancel()
+    responses = finish_all(downloads)
+    intact = count_intact(file, responses)
+    copies = (room.lab.uplink.bytes - before) / size
+    slowest = max(response.seconds for response in responses)
+    table.row(room, len(room.desktops), delay, room.name, f"{intact}/{len(responses)}", copies,
+              slowest, slowest / lone,
+              met=intact == len(responses) and copies <= most_copies
+              and slowest <= most_time * lone)
+
+
+def crowd(plan: Plan) -> Table:
+    """Every desktop asks for one cold file at once."""
+    size = plan.size or FILE_SIZE
+    table = Table(f"Every desktop asks for the same {size // MIB} MiB at once, uplink 40 Mbit/s",
+                  "at most 1.1 copies, the slowest within 1.25× of a lone download", *COLUMNS)
+    for room, delay in rooms(plan, [8, 30]):
+        measure_crowd(table, room, delay, size, most_copies=1.1, most_time=1.25)
+    return table
+
+
+def killed_fetcher(plan: Plan) -> Table:
+    """The same, and the fetcher is killed half way."""
+    size = plan.size or FILE_SIZE
+    table = Table(f"The fetcher of a room's {size // MIB} MiB is killed half way, uplink 40 Mbit/s",
+                  "the right bytes for everyone else, at most 1.2 copies", *COLUMNS)
+    for room, delay in rooms(plan, [8, 30]):
+        measure_crowd(table, room, delay, size, kill=True, most_copies=1.2)
+    return table
+
+
+def slow_lan(plan: Plan) -> Table:
+    """The same, with every LAN link at 100 Mbit/s."""
+    size = plan.size or FILE_SIZE
+    table = Table(f"Every desktop asks for the same {size // MIB} MiB, LAN 100 Mbit/s, uplink 40",
+                  "the slowest within 2× of a lone download", *COLUMNS)
+    for room, delay in rooms(plan, [30], lan=100 * MBIT):
+        measure_crowd(table, room, delay, size, most_time=2)
+    return table
+
+
+def apt(plan: Plan) -> Table:
+    """Every desktop runs apt-get for the same packages."""
+    size = plan.size or PACKAGES_SIZE
+    table = Table(f"apt-get fetches {PACKAGES} packages, {size // MIB} MiB in all, on every "
+                  "desktop, started over 5 s, uplink 40 Mbit/s", "at most 1.15 copies",
+                  "desktops", "delay ms", "cache", "copies", "slowest s", "× lone")
+    with Workspace() as workspace:
+        repository = AptRepository(workspace.directory("mirror"), typical_sizes(PACKAGES, size))
+        for room, delay in rooms(plan, [30]):
+            lab = room.lab
+            url = lab.origin.add_directory("/debian", repository.directory)
+            direct, *clients = (
+                AptClient(desktop, lab.workspace.directory("apt"), url, proxy)
+                for desktop, proxy in [(room.desktops[0], ""), *zip(room.desktops, room.proxies)])
+            in_parallel(AptClient.update, [direct, *clients])
+            [lone] = upgrade_all([direct], repository, spread=0, timeout=TIMEOUT)
+            before = lab.uplink.bytes
+            slowest = max(upgrade_all(clients, repository, spread=5, timeout=TIMEOUT))
+            copies = (lab.uplink.bytes - before) / repository.size
+            table.row(room, len(clients), delay, room.name, copies, slowest, slowest / lone,
+                      met=copies <= 1.15)
+    return table
