@@ -1,0 +1,10 @@
+"""The agent's score on http-cache-tests."""
+
+from system.conformance.score import TARGETS, run_suite
+
+
+def test_agent_passes_enough_required_and_optimal_tests(agent):
+    scores = run_suite(f"{agent.address}:{agent.port}")
+    report = "\n".join(str(scores[kind]) for kind in TARGETS)
+    assert (scores["required"].total, scores["optimal"].total) == (157, 86)
+    assert all(scores[kind].share >= target for kind, target in TARGETS.items()), report
