@@ -1,0 +1,166 @@
+/* Every limit and interval of the agent. docs/limits.md explains those that a user can meet; the
+ * limits of the wire format are in proto/. Sizes are bytes and times are milliseconds. */
+#pragma once
+
+#include <stdint.h>
+
+#define KIB INT64_C(1024)
+#define MIB (1024 * KIB)
+#define GIB (1024 * MIB)
+#define SECOND INT64_C(1000)
+#define MINUTE (60 * SECOND)
+#define HOUR (60 * MINUTE)
+#define DAY (24 * HOUR)
+
+/* The end of a body whose length is not known, and the time of what never happens. Adding any
+ * real size or time to it cannot overflow. */
+#define ENDLESS (INT64_C(1) << 60)
+
+/* Defaults of settings */
+#define DEFAULT_PROXY_PORT 3143
+#define DEFAULT_PEER_PORT 3144
+#define DEFAULT_CACHE_SIZE (10 * GIB)
+#define DEFAULT_CACHE_DISK_SHARE 10
+#define DEFAULT_OBJECT_SIZE (8 * GIB)
+#define DEFAULT_MEMORY_SIZE (16 * MIB)
+#define DEFAULT_QUERY_TTL 3
+#define DEFAULT_UPLOADS 8
+#define DEFAULT_CLIENT_TIMEOUT (30 * SECOND)
+#define DEFAULT_ORIGIN_TIMEOUT (5 * MINUTE)
+#define SETTINGS_FILE_MAX (256 * KIB)
+
+/* HTTP */
+#define HEAD_SIZE_MAX (128 * KIB)
+#define TARGET_SIZE_MAX (64 * KIB)
+#define METHOD_SIZE_MAX 64
+#define HOST_SIZE_MAX 255
+#define FIELD_COUNT_MAX 512
+#define INTERIM_COUNT_MAX 32
+#define RANGE_COUNT_MAX 64
+#define DELTA_SECONDS_MAX INT64_C(2147483648)
+#define VARIANT_COUNT_MAX 16
+#define PORTAL_PAGES_KEPT 16
+
+/* Client and origin connections */
+#define READ_BUFFER_SIZE (256 * KIB)
+#define ORIGIN_BUFFER_SIZE (128 * KIB)
+#define CLIENT_BACKLOG_MAX (256 * KIB)
+#define REQUEST_BODY_BACKLOG_MAX (256 * KIB)
+#define CLIENT_BODY_TIMEOUT_FACTOR 10
+#define CLIENT_IDLE_TIMEOUT (5 * MINUTE)
+#define CLIENT_STALL_TIMEOUT (30 * MINUTE)
+#define CLIENT_HALF_CLOSED_TIMEOUT (3 * SECOND)
+#define CLIENT_LINGER_TIMEOUT (2 * SECOND)
+#define CONNECT_TIMEOUT (30 * SECOND)
+#define CONNECT_TIMEOUT_WITH_STALE (4 * SECOND)
+#define ORIGIN_CONNECTIONS_KEPT 64
+#define SOCKET_KEEPALIVE_IDLE (60 * SECOND)
+
+/* Fills */
+#define CHUNK_SIZE (256 * KIB)
+#define CHUNK_SIZE_FIRST (16 * KIB)
+#define MEMORY_OBJECT_MAX (1 * MIB)
+#define FILL_MEMORY_MAX (12 * MIB)
+#define FILL_MEMORY_BEHIND (2 * MIB)
+#define FILL_EXTENTS_MAX 1024
+#define READ_AHEAD_ORIGIN (4 * MIB)
+#define READ_AHEAD_PEER (8 * MIB)
+#define READ_AHEAD_STORE (1 * MIB)
+#define READ_AHEAD_RELAYED (512 * KIB)
+
+/* Store */
+#define STORE_LOOKUP_PATIENCE 50
+#define STORE_PATIENCE (1 * SECOND)
+#define STORE_PATIENCE_LAST_RESORT (30 * SECOND)
+#define STORE_BACKLOG_MAX (8 * MIB)
+#define STORE_TOUCH_INTERVAL (1 * SECOND)
+#define STORE_TOUCHES_UNTHROTTLED 8
+#define STORE_BATCH_OPS 256
+#define STORE_BATCH_SIZE (2 * MIB)
+#define STORE_QUEUE_MAX (64 * MIB)
+#define STORE_DISK_HEADROOM (32 * MIB)
+#define STORE_JOURNAL_MAX (8 * MIB)
+#define STORE_VACUUM_DELAY 200
+#define STORE_VACUUM_PAGES 256
+#define STORE_CLOSE_PATIENCE (10 * SECOND)
+
+/* The race */
+#define ORIGIN_HOLD 20
+#define QUERY_PATIENCE 300
+#define QUERY_REPEAT_MIN 250
+#define RACE_TICK 100
+#define RACE_WINDOW_TICKS 3
+#define RACE_LEAD (64 * KIB)
+#define RACE_WORTH (1 * SECOND)
+#define TAKEOVER_WORTH (3 * SECOND)
+#define FOLLOW_LAG_MAX (1 * MIB)
+#define RIVAL_BACKOFF (1 * SECOND)
+#define RIVAL_BACKOFF_MAX (1 * MINUTE)
+#define PEER_STALL_TICKS 3
+#define PEER_GIVE_UP_TICKS 50
+#define PROOF_HOLD_TICKS 5
+#define BUSY_RETRY 50
+#define BUSY_GRACE 200
+#define BUSY_GRACE_LAST_RESORT (1 * MINUTE)
+#define SAME_MOMENT (5 * SECOND)
+#define UPLINK_RATE_GUESS (4 * MIB)
+#define FOLLOW_DISTANCE_MAX (4 * MIB)
+#define FOLLOWERS_PER_FILL 2
+#define SWARM_SIZE_MIN (4 * MIB)
+#define SWARM_SOURCES_MAX 4
+#define SWARM_SLOWEST_SHARE 8
+#define FAN_OUT_SIZE_MIN (1 * MIB)
+#define RATE_SAMPLE_MIN (256 * KIB)
+#define CLOCK_JITTER 50
+
+/* Overlay */
+#define PEER_COUNT_MAX 1024
+#define QUERY_TTL_MAX 8
+#define OFFER_COUNT_MAX 128
+#define OFFER_VARIANTS_MAX 4
+#define OFFER_EXTENTS_MAX 64
+#define ASKER_COUNT_MAX 256
+#define ROUTE_LIFETIME (30 * SECOND)
+#define ROUTE_COUNT_MAX 32768
+#define RELAY_COUNT_MAX 256
+#define DATA_FRAME_SIZE (64 * KIB)
+#define CREDIT_MIN (256 * KIB)
+#define CREDIT_MAX (2 * MIB)
+#define CREDIT_TIME 25
+#define UPLOAD_IDLE_TIMEOUT (10 * SECOND)
+#define UPLOAD_BURST_TIME 50
+#define LINK_BACKLOG_BULK (64 * KIB)
+#define LINK_BACKLOG_DROP (1 * MIB)
+#define LINK_BACKLOG_MAX (8 * MIB)
+#define LINK_UNSENT_MAX (64 * KIB)
+#define HELLO_TIMEOUT (5 * SECOND)
+#define PING_INTERVAL_MIN (3 * SECOND)
+#define PING_INTERVAL_PER_PEER 1500
+#define PING_INTERVAL_MAX (10 * MINUTE)
+#define PING_GRACE (2 * SECOND)
+#define HOLDER_DOUBT 250
+#define LINK_DEAD_TIMEOUT (15 * SECOND)
+#define DIAL_DEFER (1 * SECOND)
+#define DIAL_BACKOFF 250
+#define DIAL_BACKOFF_MAX (5 * SECOND)
+#define DIAL_BACKOFF_MAX_DISCOVERED (30 * SECOND)
+#define DIAL_ADDRESSES_MAX 8
+#define DIAL_TIMEOUT (3 * SECOND)
+#define DISCOVERY_RETRY (2 * SECOND)
+#define DISCOVERY_RESOLVE_TRIES 3
+#define DISCOVERY_CLOSE_PATIENCE (1 * SECOND)
+#define LINK_KEEPALIVE_IDLE (5 * SECOND)
+
+/* Cache lines */
+#define LINES_MEMORY_MAX (8 * MIB)
+#define LINE_LINKS_MAX 128
+#define GOSSIP_DELAY 20
+#define GOSSIP_BATCH_MAX 1024
+#define GOSSIP_CATCH_UP_MAX 16384
+
+/* Lifetimes */
+#define HEURISTIC_FRACTION 10
+#define HEURISTIC_LIFETIME_MAX (1 * DAY)
+
+/* Control */
+#define CONTROL_TIMEOUT (30 * SECOND)

@@ -1,0 +1,22 @@
+/* The messages between commands and the agent: one JSON object a line, over a Unix socket.
+ *
+ * A request has "command", one of the names below, and that command's arguments. The answer has
+ * either "error", a sentence for the user, or the result. Unknown members are skipped. */
+#pragma once
+
+#include <jansson.h>
+#include <stddef.h>
+
+#define CONTROL_STATUS "status"       /* -> the object that `nearcache status --json` prints */
+#define CONTROL_ANONYMOUS "anonymous" /* "on": boolean */
+#define CONTROL_PAUSE "pause"         /* "on": boolean */
+#define CONTROL_PURGE "purge"         /* "url": string, or "all": true -> "removed": number */
+
+enum {
+    CONTROL_LINE_MAX = 1024 * 1024
+};
+
+/* Returns the line with its newline; the caller frees it. */
+char *control_encode(const json_t *message);
+/* NULL unless the line is one JSON object. */
+json_t *control_decode(const char *line, size_t size);

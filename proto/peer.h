@@ -1,0 +1,145 @@
+/* The messages between agents. docs/protocol.md gives their meaning. */
+#pragma once
+
+#include "proto/wire.h"
+
+#define PEER_SERVICE_TYPE "_nearcache._tcp"
+
+enum {
+    PEER_VERSION = 1,
+    PEER_ID_SIZE = 16,
+    PEER_NAME_MAX = 63,
+    PEER_PREFIX_SIZE = 4,
+    PEER_FRAME_MAX = 256 * 1024,
+};
+
+typedef enum {
+    PEER_HELLO = 1,
+    PEER_PING = 2,
+    PEER_QUERY = 3,
+    PEER_OFFER = 4,
+    PEER_GET = 5,
+    PEER_PROGRESS = 6,
+    PEER_DATA = 7,
+    PEER_CREDIT = 8,
+    PEER_END = 9,
+    PEER_LINES = 10,
+    PEER_INVALIDATE = 11,
+} PeerMessageType;
+
+enum {
+    PEER_HELLO_DISCOVERED = 1
+};
+enum {
+    PEER_PING_ANSWER = 1
+};
+enum {
+    PEER_LINES_RESET = 1
+};
+
+typedef enum {
+    PEER_END_CLOSED = 0,
+    PEER_END_BUSY = 1,
+    PEER_END_GONE = 2,
+    PEER_END_EXPIRED = 3,
+} PeerEndReason;
+
+/* A field has one number and one meaning in every message that has it. */
+typedef struct {
+    int type;
+    int64_t version;
+    WireBytes node;
+    WireBytes name;
+    int64_t flags;
+    int64_t rank;
+    int64_t interval;
+    WireBytes guid;
+    WireBytes id;
+    int64_t ttl;
+    WireBytes proof;
+    WireBytes token;
+    WireBytes transfer;
+    int64_t offset;
+    int64_t reason;
+    int64_t hops;
+    WireBytes lines;
+    WireBytes sealed;
+} PeerMessage;
+
+enum {
+    PEER_OFFER_STRONG = 1,
+    PEER_OFFER_LENGTH_KNOWN = 2,
+    PEER_OFFER_INVALID = 4,
+};
+
+/* Sealed inside OFFER. */
+typedef struct {
+    int64_t copy;
+    int64_t status;
+    WireBytes reason;
+    WireBytes fields;
+    int64_t flags;
+    int64_t length;
+    WireBytes selection;
+    int64_t lineage;
+    int64_t age;
+    int64_t resident;
+    WireBytes held; /* numbers: gap, size, gap, size... */
+    int64_t rank;
+    int64_t coming_start;
+    int64_t coming_end;
+    int64_t origin_rate;
+} PeerOffer;
+
+enum {
+    PEER_GET_PASSES_ON = 1
+};
+
+/* Sealed inside GET. */
+typedef struct {
+    int64_t sequence;
+    int64_t start;
+    int64_t end;
+    int64_t credit;
+    int64_t rank;
+    int64_t flags;
+} PeerGet;
+
+enum {
+    PEER_PROGRESS_LENGTH_KNOWN = 1,
+    PEER_PROGRESS_DEPUTY = 2,
+};
+
+/* Sealed inside PROGRESS. */
+typedef struct {
+    int64_t flags;
+    int64_t length;
+    int64_t front;
+    int64_t origin_rate;
+} PeerProgress;
+
+typedef enum {
+    PEER_LINE_GONE = 0,
+    PEER_LINE_HELD = 1,
+} PeerLineState;
+
+/* One head of a LINES batch, where each follows its own size. */
+typedef struct {
+    WireBytes id;
+    int64_t state;
+} PeerLine;
+
+extern const WireSchema peer_offer_schema;
+extern const WireSchema peer_get_schema;
+extern const WireSchema peer_progress_schema;
+
+/* Returns the size of the whole frame; with `out` NULL it only measures. */
+size_t peer_frame_encode(const PeerMessage *message, uint8_t *out);
+/* The size of the whole frame that starts with these PEER_PREFIX_SIZE bytes; 0 if not allowed. */
+size_t peer_frame_size(const uint8_t *prefix);
+/* False for a malformed frame. A frame of an unknown type is sound, and has only its type. */
+bool peer_frame_decode(WireBytes frame, PeerMessage *message);
+
+size_t peer_line_encode(const PeerLine *line, uint8_t *out);
+/* Reads one head off the front of a batch. */
+bool peer_line_take(WireBytes *batch, PeerLine *line);
