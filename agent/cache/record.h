@@ -1,0 +1,68 @@
+/* All that is known of a cached response but its body. Times are milliseconds of wall clock. */
+#pragma once
+
+#include "base/crypto.h"
+#include "http/caching.h"
+#include "proto/peer.h"
+
+typedef struct {
+    /* As for the whole body: no Content-Length, Content-Range, Age or hop-by-hop field. */
+    HttpResponse response;
+    int64_t length;      /* ENDLESS until known */
+    Id selection;        /* of the request that it answers; zero without Vary */
+    int64_t lineage;     /* drawn when the origin sent the body; copies keep it */
+    int64_t checked_at;  /* when the origin was last asked */
+    int64_t base_age;    /* its age at that time */
+    int64_t invalid_at;  /* it needs validation if it was checked before this */
+    int64_t origin_rate; /* bytes a second, or 0 */
+    bool strong;         /* judged once, since a later Date would make a weak date look strong */
+    bool personal;
+    bool local_origin;
+    bool superseded; /* kept only for those who are still reading it */
+
+    Directives directives;
+    int64_t lifetime;
+    bool guessed;     /* the origin gave no lifetime */
+    Text field_lines; /* response.fields, written out */
+} Record;
+
+/* One request to the origin and its answer. */
+typedef struct {
+    const Fields *request;
+    const HttpResponse *response;
+    int64_t asked_at;
+    int64_t received_at;
+} Exchange;
+
+/* `secret` is always the key of the record's URL. */
+void record_init(Record *record, const Key *secret, const Exchange *exchange, int64_t length);
+void record_copy(Record *copy, const Record *record);
+void record_deinit(Record *record);
+/* Takes in a later word from the origin on the same version (RFC 9111, 3.2). */
+void record_update(Record *record, const Key *secret, const Exchange *exchange);
+/* Takes the head and age of a peer's copy of the same version. */
+void record_refresh(Record *record, const Record *fresher);
+
+bool record_selected_by(const Record *record, const Key *secret, const Fields *request);
+bool record_is_invalid(const Record *record);
+int64_t record_age(const Record *record, int64_t now);
+Reuse record_reuse(const Record *record, const Directives *request, int64_t now);
+size_t record_memory(const Record *record);
+
+/* Nothing in the two heads says that the bodies differ. */
+bool record_alike(const Record *a, const Record *b);
+/* They are one version: a strong validator says so, or both descend from one response. */
+bool record_same(const Record *a, const Record *b);
+/* The body of `other` may be delivered under the head of `record`, though it may not be the very
+ * same bytes. `exact` rules out what only freshness would allow. */
+bool record_stands_in(const Record *record, const Record *other, bool exact, int64_t now);
+
+/* The stored form (docs/architecture.md). */
+void record_encode(const Record *record, const Key *secret, const char *host, Text *out);
+/* The caller frees `host` if this succeeds. */
+bool record_decode(Record *record, Key *secret, char **host, WireBytes in);
+
+/* `offer` points into the record. */
+void record_to_offer(const Record *record, int64_t now, PeerOffer *offer);
+/* False for what no honest peer offers. Drops every field that a peer may not give. */
+bool record_from_offer(Record *record, const PeerOffer *offer, int64_t now);

@@ -1,0 +1,34 @@
+/* Absolute URLs as proxies get them. Paths are never rewritten: only the origin knows which
+ * spellings mean the same. */
+#pragma once
+
+#include "base/text.h"
+
+/* Every span points into the parsed text. */
+typedef struct {
+    bool secure;
+    Span authority;
+    Span host; /* an IPv6 literal keeps its brackets */
+    int port;
+    Span path; /* with the query, without a fragment; may be empty or start with "?" */
+} Url;
+
+/* Returns what is wrong, or NULL. */
+const char *url_parse(Url *url, Span text);
+/* HOST[:PORT]. With `default_port` -1 the port is required. */
+const char *url_parse_authority(Url *url, Span text, int default_port);
+
+/* The path as it stands in a request line. */
+void url_write_path(const Url *url, Text *out);
+/* The cache's name for the URL (docs/protocol.md). */
+void url_write_normal(const Url *url, Text *out);
+/* Resolves a Location against `base` (RFC 3986, 5.2). */
+void url_resolve(const Url *base, Span reference, Text *out);
+bool url_same_origin(const Url *a, const Url *b);
+
+/* The host without brackets or a final dot. */
+Span url_bare_host(const Url *url);
+/* Loopback and link-local: such a name or address means something else on every desktop. */
+bool host_is_local(Span host);
+/* Whether `host` is `domain` or lies below it. */
+bool host_is_within(Span host, const char *domain);

@@ -1,0 +1,11 @@
+/* Which requests a response is for (RFC 9111, 4.1). */
+#pragma once
+
+#include "http/fields.h"
+
+/* "Vary: *", or a list that cannot be read: no other request ever matches. */
+bool vary_matches_nothing(const Fields *response);
+
+/* Writes the request's values of the fields that Vary names, in a form that is equal for requests
+ * that select the same response (docs/protocol.md). Writes nothing without Vary. */
+void vary_write_selection(const Fields *response, const Fields *request, Text *out);
