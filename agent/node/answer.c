@@ -1,0 +1,153 @@
+#include "node/answer.h"
+
+#include "base/number.h"
+#include "node/source.h"
+
+/* Remembered while this agent wants the object too, since it may have more to offer later. */
+typedef struct {
+    List member;
+    PeerRef peer;
+    Id guid;
+    Id proof;
+    int64_t rank;
+    bool answered;
+} Asker;
+
+static void asker_free(Asker *asker) {
+    list_remove(&asker->member);
+    free(asker);
+}
+
+void answer_forget(Entry *entry) {
+    LIST_EACH (asker, &entry->askers, Asker, member)
+        asker_free(asker);
+}
+
+void answer_query(Node *node, const Peer *from, const PeerMessage *query) {
+    Id id = id_of_bytes(query->id.data);
+    if (!node->config.uploads_max ||
+        (node->late_lookups > ASKER_COUNT_MAX && !table_find(&node->entries, &id)))
+        return;
+    Entry *entry = entry_open(node, &id);
+    size_t count = 0;
+    LIST_EACH (earlier, &entry->askers, Asker, member) {
+        if (earlier->peer == from->ref && earlier->rank == query->rank)
+            asker_free(earlier);
+        else
+            count++;
+    }
+    if (count >= ASKER_COUNT_MAX)
+        free(LIST_SHIFT(&entry->askers, Asker, member));
+    Asker *asker = NEW(Asker);
+    *asker = (Asker){
+        .peer = from->ref,
+        .guid = id_of_bytes(query->guid.data),
+        .proof = id_of_bytes(query->proof.data),
+        .rank = query->rank,
+    };
+    list_append(&entry->askers, &asker->member);
+    answer_waiting(entry);
+    entry_release(&entry);
+}
+
+static void write_held(const Extents *held, Text *out) {
+    int64_t end = 0;
+    for (size_t i = 0; i < held->count && i < OFFER_EXTENTS_MAX; i++) {
+        const Extent *run = &held->items[i];
+        uint8_t *room = (uint8_t *)text_reserve(out, (size_t)2 * WIRE_NUMBER_SIZE_MAX);
+        size_t size = wire_put_number(room, run->start - end);
+        text_commit(out, size + wire_put_number(room + size, run->end - run->start));
+        end = run->end;
+    }
+}
+
+/* The longest stretch that is on its way, whether a client or only a source is left to want it. */
+static Extent coming_of(const Fill *fill) {
+    Extent longest = {0};
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        Extent wanted = {reader_hole(reader), reader_end(reader)};
+        if (reader->http && !reader->failed &&
+            wanted.end - wanted.start > longest.end - longest.start)
+            longest = wanted;
+    }
+    LIST_EACH (source, &fill->sources, Source, member) {
+        if (longest.start == longest.end)
+            longest = (Extent){source->position, source->end};
+    }
+    return longest;
+}
+
+static void send_offer(Fill *fill, const Asker *asker) {
+    Node *node = fill->node;
+    Entry *entry = fill->entry;
+    Peer *peer = peers_find(&node->peers, asker->peer);
+    Id token = env_random_id(node->env);
+    if (!peer || node->paused || peer_backlog(peer) > LINK_BACKLOG_DROP ||
+        fill->record.field_lines.size > HEAD_SIZE_MAX)
+        return;
+    Grant *grant = routes_add(&node->grants, &token, asker->peer, node_now(node), sizeof(Grant));
+    if (!grant)
+        return;
+    grant->id = entry->item.key;
+    grant->fill_key = fill->key;
+    grant->key = seal_exchange_key(&entry->secret, &asker->guid, &token);
+
+    Text held = {0};
+    write_held(&fill->held, &held);
+    Extent coming = coming_of(fill);
+    PeerOffer offer = {
+        .copy = fill->key,
+        .held = wire_text(&held),
+        .rank = coming.start < coming.end ? entry->rank : 0,
+        .coming_start = coming.start,
+        .coming_end = coming.end,
+    };
+    record_to_offer(&fill->record, node_wall(node), &offer);
+    PeerMessage message = {
+        .type = PEER_OFFER, .guid = wire_id(&asker->guid), .token = wire_id(&token)};
+    seal_fields(&node->sealer, &grant->key, &message, &peer_offer_schema, &offer);
+    peer_send(peer, &message);
+    text_deinit(&held);
+}
+
+static bool knows_url(const Entry *entry, const Asker *asker) {
+    if (!entry->host)
+        return false;
+    Id proof = seal_query_proof(&entry->secret, &asker->guid);
+    return crypto_equal(&proof, &asker->proof, sizeof proof);
+}
+
+static void offer_variants(const Entry *entry, const Asker *asker) {
+    size_t offered = 0;
+    for (List *link = entry->fills.previous; link != &entry->fills; link = link->previous) {
+        Fill *fill = OWNER_OF(link, Fill, member);
+        if (fill_is_offered(fill) && offered++ < OFFER_VARIANTS_MAX)
+            send_offer(fill, asker);
+    }
+}
+
+void answer_waiting(Entry *entry) {
+    if (entry->state != ENTRY_LOADED && !entry->rank)
+        return;
+    LIST_EACH (asker, &entry->askers, Asker, member) {
+        if (asker->answered)
+            continue;
+        asker->answered = true;
+        bool genuine = knows_url(entry, asker);
+        if (genuine)
+            offer_variants(entry, asker);
+        if (!genuine || (!entry->rank && list_is_empty(&entry->watchers)))
+            asker_free(asker);
+    }
+}
+
+void answer_push(Fill *fill, bool is_fetcher) {
+    if (!fill_is_offered(fill))
+        return;
+    fill->pushed = true;
+    LIST_EACH (asker, &fill->entry->askers, Asker, member) {
+        if (asker->answered && (is_fetcher || asker->rank > fill->entry->rank))
+            send_offer(fill, asker);
+    }
+    entry_changed(fill->entry);
+}

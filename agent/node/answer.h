@@ -1,0 +1,21 @@
+/* Answering peers' queries with offers. */
+#pragma once
+
+#include "node/fill.h"
+
+/* What an offer lets its asker get. Kept in node->grants, by the offer's token. */
+typedef struct {
+    Route route;
+    Id id;
+    int64_t fill_key;
+    Key key;
+    int64_t sequence;
+} Grant;
+
+void answer_query(Node *node, const Peer *from, const PeerMessage *query);
+/* Answers the queries that have waited for the entry to load. */
+void answer_waiting(Entry *entry);
+/* Offers a fill that has begun to those who asked before. A follower offers it only to those who
+ * may follow it in turn. */
+void answer_push(Fill *fill, bool is_fetcher);
+void answer_forget(Entry *entry);

@@ -1,0 +1,253 @@
+#include "node/entry.h"
+
+#include "base/number.h"
+#include "node/answer.h"
+#include "node/fill.h"
+#include "node/saving.h"
+#include "node/search.h"
+
+bool entry_is_shared(const Entry *entry) {
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        if (fill_is_offered(fill))
+            return true;
+    }
+    return false;
+}
+
+static void announce(Entry *entry) {
+    bool shared = entry_is_shared(entry);
+    if (shared == entry->announced || entry->node->paused)
+        return;
+    entry->announced = shared;
+    /* The first news of an object is what keeps the others from the origin. */
+    bool urgent = !lines_find(&entry->node->gossip.lines, &entry->item.key);
+    gossip_tell(&entry->node->gossip, &entry->item.key, shared ? PEER_LINE_HELD : PEER_LINE_GONE,
+                urgent);
+}
+
+static void on_step(Timer *timer) {
+    Entry *entry = OWNER_OF(timer, Entry, step);
+    answer_waiting(entry);
+    announce(entry);
+    entry_release(&entry);
+}
+
+void entry_changed(Entry *entry) {
+    LIST_EACH (watcher, &entry->watchers, Watcher, member)
+        node_soon(entry->node, watcher->wake);
+    if (!timer_is_set(&entry->step))
+        node_soon(entry->node, &entry_retain(entry)->step);
+}
+
+void entry_watch(Entry *entry, Watcher *watcher, Timer *wake) {
+    watcher->wake = wake;
+    list_append(&entry->watchers, &watcher->member);
+}
+
+static void set_state(Entry *entry, EntryState state) {
+    entry->node->late_lookups -= entry->state == ENTRY_LATE;
+    entry->node->late_lookups += state == ENTRY_LATE;
+    entry->state = state;
+    entry_changed(entry);
+}
+
+static void on_patience(Timer *timer) {
+    set_state(OWNER_OF(timer, Entry, patience), ENTRY_LATE);
+}
+
+/* A fill that began while the store was slow gives way to the stored one if they are one version.
+ */
+static void settle_twins(Entry *entry, Fill *loaded) {
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        if (fill == loaded || fill->retired || loaded->retired ||
+            !id_equal(&fill->record.selection, &loaded->record.selection))
+            continue;
+        if (record_same(&fill->record, &loaded->record) && fill_is_spliceable(fill) &&
+            fill_is_spliceable(loaded) && fill->record.personal == loaded->record.personal &&
+            !fill->exact) {
+            record_refresh(&loaded->record, &fill->record);
+            saving_update(loaded);
+            fill_move_readers(fill, loaded);
+            fill_retire(fill);
+        } else {
+            fill_retire(fill->record.checked_at >= loaded->record.checked_at ? loaded : fill);
+        }
+    }
+}
+
+static void load_object(Entry *entry, const StoredObject *object) {
+    Record record;
+    Key secret;
+    char *host = NULL;
+    if (entry_find_fill(entry, object->key))
+        return;
+    if (!record_decode(&record, &secret, &host, wire_text(&object->record))) {
+        saving_delete(entry, object->key);
+        return;
+    }
+    if (!entry->host) {
+        entry->host = host;
+        entry->secret = secret;
+    } else {
+        free(host);
+    }
+    Fill *fill = fill_new(entry->node, entry, &record);
+    saving_restore(fill, object);
+    entry->announced |= fill_is_offered(fill);
+    if (fill->record.superseded || !crypto_equal(&secret, &entry->secret, sizeof secret)) {
+        fill_retire(fill);
+        return;
+    }
+    if (entry->invalid_at)
+        fill_invalidate(fill, entry->invalid_at);
+    settle_twins(entry, fill);
+}
+
+static void on_lookup(StoreOp *op) {
+    Entry *entry = op->owner;
+    for (int64_t i = 0; op->succeeded && !entry->purged_while_loading && i < op->count; i++)
+        load_object(entry, &op->objects[i]);
+    node_cancel(entry->node, &entry->patience);
+    set_state(entry, ENTRY_LOADED);
+    entry_release(&entry);
+}
+
+Entry *entry_open(Node *node, const Id *id) {
+    Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
+    if (entry)
+        return entry_retain(entry);
+    entry = NEW(Entry);
+    *entry =
+        (Entry){.item.key = *id, .node = node, .step.fire = on_step, .patience.fire = on_patience};
+    list_init(&entry->fills);
+    list_init(&entry->watchers);
+    list_init(&entry->offers);
+    list_init(&entry->askers);
+    table_insert(&node->entries, &entry->item);
+
+    env_after(node->env, &entry->patience, node->late_lookups ? 0 : STORE_LOOKUP_PATIENCE);
+    StoreOp *op = store_op_new(STORE_LOOKUP, on_lookup, entry_retain(entry));
+    op->id = *id;
+    store_op_submit(node, op);
+    return entry_retain(entry);
+}
+
+Id entry_id_of(const Url *url) {
+    Text normal = {0};
+    url_write_normal(url, &normal);
+    Id id = crypto_md5(normal.data, normal.size);
+    text_deinit(&normal);
+    return id;
+}
+
+Entry *entry_open_url(Node *node, const Url *url) {
+    Text normal = {0};
+    url_write_normal(url, &normal);
+    Id id = crypto_md5(normal.data, normal.size);
+    Key secret = seal_url_secret(text_span(&normal));
+    text_deinit(&normal);
+    Entry *entry = entry_open(node, &id);
+    if (!entry->host) {
+        entry->host = span_copy(url_bare_host(url));
+        entry->secret = secret;
+    } else if (!crypto_equal(&secret, &entry->secret, sizeof secret)) {
+        entry_release(&entry);
+    }
+    return entry;
+}
+
+Entry *entry_retain(Entry *entry) {
+    if (entry->references++ == 0) {
+        entry->node->idle_memory -= entry->memory;
+        list_remove(&entry->member);
+        list_append(&entry->node->busy_entries, &entry->member);
+    }
+    return entry;
+}
+
+static void entry_free(Entry *entry) {
+    Node *node = entry->node;
+    bool outlives_memory = false;
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        outlives_memory |= fill_is_offered(fill) && fill->saving.state == SAVING_ON;
+        fill_free(fill);
+    }
+    if (entry->announced && !outlives_memory && !node->paused)
+        gossip_tell(&node->gossip, &entry->item.key, PEER_LINE_GONE, false);
+    node->idle_memory -= entry->memory;
+    table_remove(&node->entries, &entry->item);
+    free(entry->host);
+    free(entry);
+}
+
+void entries_shrink(Node *node, int64_t memory) {
+    while (node->idle_memory > memory)
+        entry_free(LIST_SHIFT(&node->idle_entries, Entry, member));
+}
+
+void entry_release(Entry **reference) {
+    Entry *entry = *reference;
+    *reference = NULL;
+    if (!entry || --entry->references)
+        return;
+    Node *node = entry->node;
+    search_end(entry);
+    answer_forget(entry);
+    entry->memory = sizeof *entry;
+    LIST_EACH (fill, &entry->fills, Fill, member)
+        entry->memory += fill_memory(fill);
+    node->idle_memory += entry->memory;
+    list_remove(&entry->member);
+    /* What only a peer asked for, and is not here, must not push out what the user has. */
+    if (entry->host)
+        list_append(&node->idle_entries, &entry->member);
+    else
+        list_prepend(&node->idle_entries, &entry->member);
+    entries_shrink(node, node->config.memory_size);
+}
+
+Fill *entry_select(const Entry *entry, const Fields *request) {
+    Fill *latest = NULL;
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        if (!fill->retired && (!latest || fill->record.checked_at >= latest->record.checked_at) &&
+            record_selected_by(&fill->record, &entry->secret, request))
+            latest = fill;
+    }
+    return latest;
+}
+
+Fill *entry_find_fill(const Entry *entry, int64_t key) {
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        if (fill->key == key)
+            return fill;
+    }
+    return NULL;
+}
+
+Fill *entry_add_fill(Entry *entry, Record *record, const Fields *request) {
+    record->invalid_at = max64(record->invalid_at, entry->invalid_at);
+    size_t variants = 0;
+    Fill *oldest = NULL;
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        if (fill->retired)
+            continue;
+        if (record_selected_by(&fill->record, &entry->secret, request)) {
+            fill_retire(fill);
+            continue;
+        }
+        variants++;
+        if (!oldest || fill->record.checked_at < oldest->record.checked_at)
+            oldest = fill;
+    }
+    if (variants >= VARIANT_COUNT_MAX)
+        fill_retire(oldest);
+    entry_changed(entry);
+    return fill_new(entry->node, entry, record);
+}
+
+void entry_invalidate(Entry *entry) {
+    entry->invalid_at = node_wall(entry->node);
+    LIST_EACH (fill, &entry->fills, Fill, member)
+        fill_invalidate(fill, max64(entry->invalid_at, fill->record.checked_at + 1));
+    search_invalidate(entry);
+}

@@ -1,0 +1,72 @@
+/* All that the node knows of one URL. An entry that nobody refers to is idle: it stays as the
+ * memory tier until room is needed. */
+#pragma once
+
+#include "cache/record.h"
+#include "node/state.h"
+
+typedef struct Fill Fill;
+
+/* Someone who is woken whenever the entry gains a fill or an offer, or has loaded. */
+typedef struct {
+    List member;
+    Timer *wake;
+} Watcher;
+
+typedef enum {
+    ENTRY_LOADING,
+    ENTRY_LATE, /* the store is slow, and nobody who has another way waits for it */
+    ENTRY_LOADED,
+} EntryState;
+
+typedef struct {
+    TableItem item;
+    Node *node;
+    List member;
+    size_t references;
+    int64_t memory; /* while idle */
+    EntryState state;
+    bool purged_while_loading;
+    char *host; /* NULL until the URL is known, from a request or from the store */
+    Key secret;
+    int64_t invalid_at;
+    bool announced;
+    bool revalidating;
+    List fills;
+    List watchers;
+    Timer step;
+    Timer patience;
+
+    /* Among agents that want the object, one may wait only for a better (lower) rank, so no cycle
+     * can form. 0 unless a local request has looked for it. */
+    int64_t rank;
+    TableItem search; /* keyed by the GUID of the last query */
+    int64_t searched_at;
+    int64_t origin_held_until;
+    List offers;
+    List askers;
+} Entry;
+
+/* Returns a reference, and starts to load the entry if it is not in memory. */
+Entry *entry_open(Node *node, const Id *id);
+/* Like entry_open. NULL if another URL with the same MD5 has the entry. */
+Entry *entry_open_url(Node *node, const Url *url);
+Id entry_id_of(const Url *url);
+Entry *entry_retain(Entry *entry);
+void entry_release(Entry **entry);
+/* Frees idle entries until they take no more than `memory`. */
+void entries_shrink(Node *node, int64_t memory);
+
+void entry_watch(Entry *entry, Watcher *watcher, Timer *wake);
+/* Wakes the watchers, and later answers peers and tells them what has changed. */
+void entry_changed(Entry *entry);
+
+/* The most recent fill that these request fields select, or NULL. */
+Fill *entry_select(const Entry *entry, const Fields *request);
+Fill *entry_find_fill(const Entry *entry, int64_t key);
+/* Makes a fill of `record`, whose contents it takes, in place of those that `request` selects. */
+Fill *entry_add_fill(Entry *entry, Record *record, const Fields *request);
+/* Whatever the origin said before now must be validated before it is used. */
+void entry_invalidate(Entry *entry);
+/* Whether any of it may be offered to peers. */
+bool entry_is_shared(const Entry *entry);

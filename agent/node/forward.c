@@ -1,0 +1,287 @@
+#include "node/request.h"
+
+#include "base/number.h"
+#include "http/validators.h"
+#include "node/race.h"
+#include "node/saving.h"
+
+static void on_interim(void *owner, const HttpResponse *response) {
+    Request *request = owner;
+    if (request->client)
+        request->node->ports.client->interim(request->client, response);
+}
+
+/* Passes the origin's response on as it is, by way of `fill`. */
+static void follow(Request *request, const OriginHead *head, Fill *fill, Extent part) {
+    request_drop_reply(request);
+    reply_from_origin(request, head);
+    request->reply.stored = !fill->retired && fill->saving.state != SAVING_OFF;
+    request->reader.origin = fill->entry ? ORIGIN_ALLOWED : ORIGIN_BARRED;
+    request->reader.asks_peers = request->asks_peers;
+    reader_attach(&request->reader, fill, part);
+    source_origin_adopt(fill, request->fetch, part);
+    request->fetch = NULL;
+}
+
+static void relay(Request *request, const OriginHead *head) {
+    Record record = {.length = head->framing == FRAMING_NONE ? 0 : head->length};
+    Fill *fill = fill_new(request->node, NULL, &record);
+    follow(request, head, fill, (Extent){0, fill->record.length});
+}
+
+/* False if the copy cannot answer after all; the fetch then goes on. */
+static bool use_instead(Request *request, Fill *fill, Basis basis, const OriginHead *head) {
+    Fetch *fetch = request->fetch;
+    request->fetch = NULL;
+    if (!request_use(request, fill, basis)) {
+        request->fetch = fetch;
+        return false;
+    }
+    if (head->framing == FRAMING_NONE)
+        fetch_disown(&fetch);
+    else
+        fetch_cancel(&fetch);
+    return true;
+}
+
+/* RFC 9111, 4.4 */
+static void invalidate_after_change(Request *request, const HttpResponse *response) {
+    static const char *const names[] = {"Location", "Content-Location"};
+    const Fields *asked = &request->http.fields;
+    bool discreet = fields_get(asked, "Authorization") || fields_get(asked, "Cookie");
+    node_invalidate(request->node, &request->url, discreet);
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        const char *reference = fields_get(&response->fields, names[i]);
+        if (!reference)
+            continue;
+        Text resolved = {0};
+        Url url;
+        url_resolve(&request->url, span_of(reference), &resolved);
+        if (!url_parse(&url, text_span(&resolved)) && url_same_origin(&url, &request->url))
+            node_invalidate(request->node, &url, discreet);
+        text_deinit(&resolved);
+    }
+}
+
+static void refresh(Request *request, Fill *fill, const OriginHead *head) {
+    Exchange exchange = fetch_exchange(request->fetch, head);
+    record_update(&fill->record, &fill->entry->secret, &exchange);
+    fill->record.local_origin |= head->local_address;
+    if (caching_may_store(exchange.request, &fill->record.response, exchange.received_at))
+        saving_update(fill);
+    else
+        fill_retire(fill);
+    entry_changed(fill->entry);
+}
+
+static void doubt(Fill *fill) {
+    if (fill)
+        fill_invalidate(fill, max64(node_wall(fill->node), fill->record.checked_at + 1));
+}
+
+/* RFC 9111, 4.3.5 */
+static void learn_from_head(Request *request, Fill *fill, const OriginHead *head) {
+    if (!fill || head->response.status != 200)
+        return;
+    const Record *record = &fill->record;
+    if (record->response.status == 200 &&
+        validators_agree(&record->response.fields, &head->response.fields) &&
+        (head->length == ENDLESS || head->length == record->length) &&
+        validators_present(&record->response.fields, node_wall(request->node)))
+        refresh(request, fill, head);
+    else
+        doubt(fill);
+}
+
+static void on_not_modified(Request *request, Fill *selected, const OriginHead *head) {
+    Fill *fill = request->validating ? request->validating : selected;
+    bool confirmed = fill && conditions_confirm(&request->fetch->sent, &head->response.fields,
+                                                &fill->record.response.fields);
+    if (confirmed)
+        refresh(request, fill, head);
+    if (!request->validating) {
+        relay(request, head);
+    } else if (!confirmed || !use_instead(request, fill, BASIS_VALIDATED, head)) {
+        doubt(fill);
+        fetch_cancel(&request->fetch);
+        request->plainly = true;
+        request->origin_asked = false;
+    }
+}
+
+static bool is_portal(Request *request, const OriginHead *head) {
+    Node *node = request->node;
+    if (head->response.status == 511 || portal_suspected(&request->url, &head->response))
+        return true;
+    const Id *earlier = portal_note_page(&node->portals, &request->url, &request->entry->item.key,
+                                         &head->response, head->length);
+    if (!earlier)
+        return false;
+    Entry *entry = entry_open(node, earlier);
+    entry_invalidate(entry);
+    LIST_EACH (fill, &entry->fills, Fill, member)
+        fill_retire(fill);
+    entry_release(&entry);
+    return true;
+}
+
+/* Whether the response may go into the fill that is here already, rather than replace it. */
+static bool continues(const Request *request, const Fill *fill, const Record *record) {
+    if (!fill || !request->reuses || !fill_is_spliceable(fill) || record->length == ENDLESS ||
+        fill->record.personal != record->personal || !record_same(&fill->record, record) ||
+        fill->key == request->spoiled_key)
+        return false;
+    /* A small body is here before it could be cancelled, and the origin's is the surer one. */
+    return !fill_is_complete(fill) || (record->length > RACE_LEAD && fill != request->validating);
+}
+
+/* Whether the same response is arriving for another client, though no validator proves it. */
+static bool is_arriving(const Request *request, const Fill *fill, const Record *record) {
+    return fill && request->reuses && !record->personal && !fill->record.personal &&
+           !fill_is_spliceable(fill) && fill->held.count + list_count(&fill->sources) > 0 &&
+           !fill_is_complete(fill) && request_could_use(request, fill) &&
+           fill_holds(fill, 0, fill->prefix.size) && request->reader.fill != fill &&
+           record_stands_in(record, &fill->record, request->directives.max_age != DIRECTIVE_ABSENT,
+                            node_wall(request->node));
+}
+
+/* False if the response is not one to keep. */
+static bool keep(Request *request, Fill *selected, const OriginHead *head) {
+    Node *node = request->node;
+    Exchange exchange = fetch_exchange(request->fetch, head);
+    Extent part;
+    int64_t length = 0;
+    /* Where the end of the connection ends the body, a cut-off one looks whole. */
+    if (head->framing == FRAMING_CLOSE || !origin_head_extent(head, &part, &length) ||
+        !caching_may_store(exchange.request, &head->response, exchange.received_at))
+        return false;
+    Record record;
+    record_init(&record, &request->entry->secret, &exchange, length);
+    record.lineage = 1 + env_random_below(node->env, WIRE_NUMBER_MAX);
+    record.local_origin = head->local_address;
+
+    bool kept = true;
+    /* The answer to If-Range may lack fields that the client is taken to have. */
+    bool bare = fields_get(exchange.request, "If-Range") &&
+                !fields_get(&head->response.fields, "Content-Type");
+    if (continues(request, selected, &record)) {
+        refresh(request, selected, head);
+        follow(request, head, selected, part);
+    } else if (head->response.status == 206 && (!record.strong || bare)) {
+        kept = false;
+    } else if (!is_arriving(request, selected, &record) ||
+               !use_instead(request, selected, BASIS_VALIDATED, head)) {
+        Fill *fill = entry_add_fill(request->entry, &record, exchange.request);
+        fill->exact = request->directives.max_age != DIRECTIVE_ABSENT;
+        saving_touch(fill);
+        follow(request, head, fill, part);
+    }
+    record_deinit(&record);
+    return kept;
+}
+
+static bool stands_in_for_error(Request *request, const OriginHead *head) {
+    int status = head->response.status;
+    Fill *copy = request->copy;
+    int64_t now = node_wall(request->node);
+    if (!copy || (status != 500 && (status < 502 || status > 504)) || !request->client ||
+        record_is_invalid(&copy->record) || !request_could_use(request, copy))
+        return false;
+    return (record_reuse(&copy->record, &request->directives, now) == REUSE_FRESH ||
+            caching_covers_error(&request->directives, &copy->record.directives,
+                                 record_age(&copy->record, now), copy->record.lifetime)) &&
+           use_instead(request, copy, BASIS_STAND_IN, head);
+}
+
+static void on_cacheable_head(Request *request, const OriginHead *head) {
+    int status = head->response.status;
+    Fill *selected = entry_select(request->entry, &request->http.fields);
+    if (status == 304) {
+        on_not_modified(request, selected, head);
+        return;
+    }
+    if (stands_in_for_error(request, head))
+        return;
+    if (http_method_is(&request->http, "HEAD")) {
+        learn_from_head(request, selected, head);
+    } else if (!is_portal(request, head)) {
+        if (keep(request, selected, head))
+            return;
+        /* What is kept is not what the origin has now, unless this answer was for one user. */
+        bool supersedes = status < 400 ? status != 206 : status == 404 || status == 410;
+        if (supersedes && !caching_is_personal(&request->http.fields, &(Fields){0}))
+            doubt(selected);
+    }
+    relay(request, head);
+}
+
+static void on_head(void *owner, const OriginHead *head) {
+    Request *request = owner;
+    int status = head->response.status;
+    request->origin_status = status;
+    node_soon(request->node, &request->step);
+    if (request->entry) {
+        on_cacheable_head(request, head);
+        return;
+    }
+    if (status < 400 && !http_method_is_safe(request->http.method) && !request->url.secure)
+        invalidate_after_change(request, &head->response);
+    relay(request, head);
+}
+
+static void on_end(void *owner, const Failure *failure) {
+    Request *request = owner;
+    request->fetch = NULL;
+    request->failure =
+        failure ? *failure : failure_of(502, "bad-response", "The origin gave no response.");
+    node_soon(request->node, &request->step);
+}
+
+/* The fetch passes to a fill with its head, so no data comes here. */
+static const FetchHandler handler = {.interim = on_interim, .head = on_head, .end = on_end};
+
+/* Our validators go where the client has none, or only a date that our copy is newer than. */
+static bool should_validate(const Request *request) {
+    const Fill *copy = request->copy;
+    const Fields *asked = &request->http.fields;
+    int64_t now = node_wall(request->node);
+    return copy && !request->plainly && !request->reader.fill &&
+           validators_present(&copy->record.response.fields, now) &&
+           !fields_get(asked, "If-None-Match") &&
+           !conditions_unmodified(asked, &copy->record.response.fields, now) &&
+           (!conditions_present(asked) ||
+            fields_get(&copy->record.response.fields, "Last-Modified")) &&
+           request_could_use(request, copy);
+}
+
+static void count_hop(Fields *fields) {
+    int64_t hops = span_number(span_of(fields_get(fields, "Max-Forwards")), INT32_MAX);
+    if (hops <= 0)
+        return;
+    char *fewer = string_printf("%lld", (long long)hops - 1);
+    fields_set(fields, "Max-Forwards", fewer);
+    free(fewer);
+}
+
+void forward_start(Request *request) {
+    const HttpRequest *http = &request->http;
+    Fields fields = {0};
+    node_forwarded_fields(request->node, http, &request->url, &fields);
+    if (http_method_is(http, "OPTIONS") || http_method_is(http, "TRACE"))
+        count_hop(&fields);
+    fill_release(&request->validating);
+    if (should_validate(request)) {
+        request->validating = fill_retain(request->copy);
+        conditions_replace(&fields, &request->copy->record.response.fields);
+    }
+    bool has_fallback = request->copy && record_reuse(&request->copy->record, &request->directives,
+                                                      node_wall(request->node)) >= REUSE_OFFLINE;
+    OriginRequest origin_request = {
+        .method = http->method,
+        .url = &request->url,
+        .body = request->entry || !http->has_body ? NULL : request->body,
+        .body_length = http->body_length,
+        .connect_timeout = has_fallback ? CONNECT_TIMEOUT_WITH_STALE : CONNECT_TIMEOUT,
+    };
+    request->fetch = fetch_start(request->node, origin_request, &fields, &handler, request);
+}

@@ -1,0 +1,198 @@
+#include "node/state.h"
+
+#include "node/links.h"
+#include "node/request.h"
+#include "node/saving.h"
+#include "node/search.h"
+#include "node/upload.h"
+
+Node *node_new(const NodeConfig *config, const Ports *ports) {
+    Node *node = NEW(Node);
+    node->config = *config;
+    node->ports = *ports;
+    const Env *env = node->env = &node->ports.env;
+    uint64_t seed = (uint64_t)env_random_below(env, INT64_MAX);
+    table_init(&node->entries, seed);
+    table_init(&node->searches, seed);
+    table_init(&node->downloads, seed);
+    table_init(&node->uploads, seed);
+    routes_init(&node->grants, seed);
+    list_init(&node->busy_entries);
+    list_init(&node->idle_entries);
+    list_init(&node->revalidations);
+    list_init(&node->fetches);
+    list_init(&node->download_list);
+    list_init(&node->upload_list);
+    /* Keys run in sequence, which suits the store's B-trees, from a start that no other run or
+     * agent is likely to come near. */
+    node->next_key = 1 + env_random_below(env, WIRE_NUMBER_MAX / 2);
+    node->uplink_rate = UPLINK_RATE_GUESS;
+    env->random(env->context, node->via_key.bytes, sizeof node->via_key.bytes);
+    peers_init(&node->peers, env, ports->link, config->name);
+    flood_init(&node->flood, &node->peers);
+    gossip_init(&node->gossip, &node->peers);
+    sealer_init(&node->sealer, env);
+    return node;
+}
+
+void node_stop(Node *node) {
+    LIST_EACH (request, &node->revalidations, Request, member)
+        request_abort(request);
+}
+
+void node_free(Node *node) {
+    entries_shrink(node, 0);
+    table_deinit(&node->entries);
+    table_deinit(&node->searches);
+    table_deinit(&node->downloads);
+    table_deinit(&node->uploads);
+    routes_deinit(&node->grants);
+    sealer_deinit(&node->sealer);
+    gossip_deinit(&node->gossip);
+    flood_deinit(&node->flood);
+    peers_deinit(&node->peers);
+    free(node);
+}
+
+NodeStatus node_status(const Node *node) {
+    return (NodeStatus){
+        .bytes = node->bytes,
+        .queries = node->flood.queries,
+        .uploads = node->uploads.count,
+        .downloads = node->downloads.count,
+        .lines = node->gossip.lines.table.count,
+        .anonymous_only = node->anonymous_only,
+        .paused = node->paused,
+    };
+}
+
+const Peers *node_peers(const Node *node) {
+    return &node->peers;
+}
+
+bool node_keeps_home(const Node *node, Span host) {
+    for (size_t i = 0; i < node->config.never_share_count; i++) {
+        if (host_is_within(host, node->config.never_share[i]))
+            return true;
+    }
+    return host_is_local(host);
+}
+
+Failure node_anonymous_failure(void) {
+    return failure_of(504, "anonymous-only",
+                      "This computer is in anonymous-only mode: it takes only what the local "
+                      "network has cached, and this is not there. To reach the internet again, "
+                      "run: nearcache anonymous off");
+}
+
+bool node_admit_tunnel(const Node *node, const HttpRequest *http, Failure *failure) {
+    if (fetch_would_loop(node, http))
+        *failure = failure_of(508, "loop",
+                              "The request has come back to this agent in a loop. Check that "
+                              "parent-proxy does not lead back here.");
+    else if (node->anonymous_only)
+        *failure = node_anonymous_failure();
+    else
+        return true;
+    return false;
+}
+
+void node_set_anonymous_only(Node *node, bool on) {
+    node->anonymous_only = on;
+    Failure failure = node_anonymous_failure();
+    if (on)
+        fetch_fail_all(node, &failure);
+}
+
+void node_set_paused(Node *node, bool paused) {
+    if (node->paused == paused)
+        return;
+    node->paused = paused;
+    if (paused) {
+        uploads_end(node, 0);
+        flood_end_relays(&node->flood, 0);
+        gossip_withdraw(&node->gossip);
+        return;
+    }
+    LIST_EACH (peer, &node->peers.up, Peer, member)
+        peer->wants_lines = true;
+    links_catch_up(node);
+}
+
+void node_invalidate(Node *node, const Url *url, bool discreet) {
+    Id id = entry_id_of(url);
+    Entry *entry = entry_open(node, &id);
+    entry_invalidate(entry);
+    entry_release(&entry);
+    if (node->paused || node_keeps_home(node, url_bare_host(url)) ||
+        (discreet && !lines_find(&node->gossip.lines, &id)))
+        return;
+    Id guid = env_random_id(node->env);
+    flood_start(&node->flood, &(PeerMessage){
+                                  .type = PEER_INVALIDATE,
+                                  .guid = wire_id(&guid),
+                                  .id = wire_id(&id),
+                                  .ttl = node->config.query_ttl,
+                              });
+}
+
+/* The store no longer has the fill. Those who are reading it finish if they can. */
+static void forget(Fill *fill) {
+    fill->saving.has_row = false;
+    fill_retire(fill);
+    saving_lose(fill);
+}
+
+void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last) {
+    Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
+    Fill *fill = entry ? entry_find_fill(entry, key) : NULL;
+    if (fill)
+        forget(fill);
+    else if (was_last && !node->paused && !(entry && entry_is_shared(entry)))
+        gossip_tell(&node->gossip, id, PEER_LINE_GONE, false);
+}
+
+typedef struct {
+    PurgeDone *done;
+    void *context;
+    int64_t unsaved;
+} Purge;
+
+static void on_purged(StoreOp *op) {
+    Purge *purge = op->owner;
+    purge->done(purge->context, op->succeeded ? op->count + purge->unsaved : -1);
+    free(purge);
+}
+
+/* Returns how many objects only memory had. */
+static int64_t purge_entry(Entry *entry) {
+    int64_t unsaved = 0;
+    entry->purged_while_loading = entry->state != ENTRY_LOADED;
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        unsaved += !fill->retired && !fill->saving.has_row && fill->held.count;
+        forget(fill);
+        fill->record.local_origin = true;
+    }
+    return unsaved;
+}
+
+void node_purge(Node *node, const Url *url, PurgeDone *done, void *context) {
+    Purge *purge = NEW(Purge);
+    *purge = (Purge){done, context, 0};
+    StoreOp *op = store_op_new(url ? STORE_PURGE : STORE_PURGE_ALL, on_purged, purge);
+    if (url) {
+        op->id = entry_id_of(url);
+        Entry *entry = TABLE_FIND(&node->entries, &op->id, Entry, item);
+        if (entry)
+            purge->unsaved = purge_entry(entry);
+        else if (!node->paused && !node_keeps_home(node, url_bare_host(url)))
+            gossip_tell(&node->gossip, &op->id, PEER_LINE_GONE, false);
+    } else {
+        LIST_EACH (entry, &node->busy_entries, Entry, member)
+            purge->unsaved += purge_entry(entry);
+        LIST_EACH (entry, &node->idle_entries, Entry, member)
+            purge->unsaved += purge_entry(entry);
+        gossip_withdraw(&node->gossip);
+    }
+    store_op_submit(node, op);
+}

@@ -1,0 +1,76 @@
+/* One agent's decisions, without I/O. The host calls in here, and runs the timers of its Env after
+ * every call; nearly all work happens in those. */
+#pragma once
+
+#include "node/ports.h"
+#include "overlay/flood.h"
+
+typedef struct Node Node;
+typedef struct Request Request;
+
+/* Its strings outlive the node. */
+typedef struct {
+    const char *name;
+    int64_t memory_size;
+    int64_t object_size_max;
+    int64_t query_ttl;
+    int64_t uploads_max;
+    int64_t upload_rate_max; /* bytes a second, or 0 */
+    char *const *never_share;
+    size_t never_share_count;
+} NodeConfig;
+
+/* Bytes of bodies. */
+typedef struct {
+    int64_t local;
+    int64_t peer;
+    int64_t origin;
+    int64_t served;
+} ByteCounts;
+
+typedef struct {
+    ByteCounts bytes;
+    QueryCounts queries;
+    size_t uploads;
+    size_t downloads;
+    size_t lines;
+    bool anonymous_only;
+    bool paused;
+} NodeStatus;
+
+Node *node_new(const NodeConfig *config, const Ports *ports);
+/* Ends the work that no client or peer is waiting for. */
+void node_stop(Node *node);
+/* Every request, link and operation must have ended, and the timers have run since. */
+void node_free(Node *node);
+
+NodeStatus node_status(const Node *node);
+const Peers *node_peers(const Node *node);
+
+/* Switching it on also ends the fetches under way. */
+void node_set_anonymous_only(Node *node, bool on);
+void node_set_paused(Node *node, bool paused);
+
+/* `removed` is -1 if the store could not be changed. */
+typedef void PurgeDone(void *context, int64_t removed);
+/* With `url` NULL, everything. */
+void node_purge(Node *node, const Url *url, PurgeDone *done, void *context);
+/* `was_last`: the store has no other shareable object of this URL. */
+void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last);
+
+/* NULL if there are too many; the host then closes the link. */
+Peer *node_link_opened(Node *node, void *link, bool dialled, bool discovered);
+void node_link_frame(Node *node, Peer *peer, WireBytes frame);
+/* The link's backlog has shrunk. */
+void node_link_drained(Node *node, const Peer *peer);
+void node_link_closed(Node *node, Peer *peer);
+
+/* Takes the contents of `http`. `body` goes to the origin port with the request. */
+Request *request_begin(Node *node, HttpRequest *http, void *client, void *body);
+void request_resume(Request *request);
+/* The client is gone, and is not called again. */
+void request_abort(Request *request);
+
+/* For what the host relays by itself: whether `http` may go out, and with which fields. */
+bool node_admit_tunnel(const Node *node, const HttpRequest *http, Failure *failure);
+void node_forwarded_fields(const Node *node, const HttpRequest *http, const Url *url, Fields *out);

@@ -1,0 +1,148 @@
+/* What a node needs of the world. host/ provides it for real and sim/ in virtual time.
+ *
+ * Every operation completes exactly once, also when cancelled, and never inside the call that
+ * began it. */
+#pragma once
+
+#include "base/blob.h"
+#include "base/extents.h"
+#include "base/limits.h"
+#include "http/message.h"
+#include "http/page.h"
+#include "http/url.h"
+#include "overlay/peers.h"
+
+/* The origin */
+
+typedef struct Fetch Fetch;
+
+/* Lent for the call. */
+typedef struct {
+    const char *method;
+    const Url *url;
+    const Fields *fields; /* end to end, with Host and without framing */
+    void *body;           /* what the host gave to request_begin, or NULL */
+    int64_t body_length;
+    int64_t connect_timeout;
+} OriginRequest;
+
+typedef struct {
+    HttpResponse response;
+    Framing framing;
+    int64_t length; /* as declared, or ENDLESS */
+    bool local_address;
+} OriginHead;
+
+typedef struct {
+    /* Returns a handle that is good until fetch_on_end. */
+    void *(*start)(void *context, const OriginRequest *request, Fetch *fetch);
+    void (*pause)(void *call, bool paused);
+    /* Only fetch_on_end follows. */
+    void (*cancel)(void *call);
+} OriginPort;
+
+/* The host reports, in this order. The node may change the responses that it is lent. */
+void fetch_on_interim(Fetch *fetch, HttpResponse *response);
+void fetch_on_head(Fetch *fetch, OriginHead *head);
+void fetch_on_data(Fetch *fetch, const uint8_t *data, size_t size);
+/* `failure` is NULL if the whole response came. */
+void fetch_on_end(Fetch *fetch, const Failure *failure);
+
+/* The store */
+
+typedef enum {
+    STORE_LOOKUP,    /* id -> objects; sees every change to that id that was submitted earlier */
+    STORE_READ,      /* key, offset, end -> chunks, without a gap from the one that has `offset` */
+    STORE_LIST,      /* -> objects (id and host only), the shareable ones that would go last */
+    STORE_CREATE,    /* id, key, record, host, priority, uses, pinned */
+    STORE_UPDATE,    /* id, key, record, host */
+    STORE_WRITE,     /* key, offset, data; evicts to make room */
+    STORE_TOUCH,     /* key, priority, uses, pinned */
+    STORE_DELETE,    /* id, key */
+    STORE_PURGE,     /* id -> count; leaves no trace on the disk */
+    STORE_PURGE_ALL, /* -> count */
+} StoreOpKind;
+
+typedef struct {
+    Id id;
+    int64_t key;
+    char *host;
+    Text record;
+    Extents saved;
+    int64_t uses;
+} StoredObject;
+
+typedef struct {
+    int64_t offset;
+    Slice data;
+} StoredChunk;
+
+typedef struct StoreOp StoreOp;
+
+/* The store has the whole of it from submit to store_op_done, and may use another thread. */
+struct StoreOp {
+    List member;
+    StoreOpKind kind;
+    Id id;
+    int64_t key;
+    int64_t offset;
+    int64_t end;
+    Slice data;
+    Text record;
+    char *host;       /* NULL unless the object may be shared */
+    int64_t priority; /* the lowest is evicted first */
+    int64_t uses;
+    bool pinned;     /* in use, and not to be evicted */
+    bool background; /* for a peer, so the user's own requests go first */
+
+    bool succeeded;
+    bool damaged; /* a read stopped at a chunk that fails its checksum */
+    int64_t count;
+    StoredObject *objects;
+    StoredChunk *chunks;
+    size_t capacity;
+
+    void (*done)(StoreOp *op);
+    void *owner;
+    List owner_member;
+    int64_t submitted_at;
+};
+
+typedef struct {
+    void (*submit)(void *context, StoreOp *op);
+} StorePort;
+
+/* Each adds a zeroed result. */
+StoredObject *store_op_add_object(StoreOp *op);
+StoredChunk *store_op_add_chunk(StoreOp *op);
+/* Completes the operation and frees it. */
+void store_op_done(StoreOp *op);
+
+/* The client */
+
+typedef struct {
+    int status;
+    const char *reason;
+    Span fields;    /* whole lines, without those of framing */
+    int64_t length; /* for Content-Length, or ENDLESS */
+    bool has_body;
+} ReplyHead;
+
+typedef struct {
+    void (*interim)(void *client, const HttpResponse *response);
+    void (*head)(void *client, const ReplyHead *head);
+    /* Returns whether there is room for more; if not, the host calls request_resume later. */
+    bool (*body)(void *client, Slice data);
+    /* The request is gone after this. If not `whole`, the client must be able to tell. */
+    void (*end)(void *client, bool whole);
+} ClientPort;
+
+typedef struct {
+    Env env;
+    const LinkPort *link;
+    const ClientPort *client;
+    const OriginPort *origin;
+    void *origin_context;
+    const StorePort *store;
+    void *store_context;
+} Ports;

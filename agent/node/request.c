@@ -1,0 +1,397 @@
+#include "node/request.h"
+
+#include "base/number.h"
+#include "cache/lifetime.h"
+#include "node/race.h"
+#include "node/saving.h"
+
+static void on_step(Timer *timer);
+
+Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) {
+    Request *request = NEW(Request);
+    request->node = node;
+    request->client = client;
+    request->body = body;
+    request->http = *http;
+    *http = (HttpRequest){0};
+    request->step.fire = on_step;
+    request->reader =
+        (Reader){.wake = &request->step, .http = &request->http, .url = &request->url};
+    node_soon(node, &request->step);
+    return request;
+}
+
+void request_drop_reply(Request *request) {
+    reader_detach(&request->reader);
+    reply_deinit(&request->reply);
+}
+
+void request_abort(Request *request) {
+    node_cancel(request->node, &request->step);
+    fetch_cancel(&request->fetch);
+    request_drop_reply(request);
+    fill_release(&request->copy);
+    fill_release(&request->validating);
+    list_remove(&request->watcher.member);
+    if (!request->client && request->entry)
+        request->entry->revalidating = false;
+    list_remove(&request->member);
+    entry_release(&request->entry);
+    http_request_deinit(&request->http);
+    free(request);
+}
+
+void request_end(Request *request, bool whole) {
+    const ClientPort *port = request->node->ports.client;
+    void *client = request->client;
+    request_abort(request);
+    if (client)
+        port->end(client, whole);
+}
+
+void request_resume(Request *request) {
+    request->client_is_full = false;
+    node_soon(request->node, &request->step);
+}
+
+static bool may_ask_origin(const Request *request) {
+    return !request->node->anonymous_only && !request->directives.only_if_cached &&
+           !request->failure.status;
+}
+
+static bool holds_parts(const Fill *fill, const Extents *parts) {
+    for (size_t i = 0; i < parts->count; i++) {
+        if (!fill_holds(fill, parts->items[i].start, parts->items[i].end))
+            return false;
+    }
+    return true;
+}
+
+static bool is_coming_or_offered(const Request *request, const Fill *fill, int64_t offset) {
+    int64_t hole = extents_next_gap(&fill->held, offset);
+    LIST_EACH (source, &fill->sources, Source, member) {
+        if (source->position <= hole && hole < source->end)
+            return true;
+    }
+    return request->asks_peers &&
+           (choice_pick(fill, hole, CHOOSE_ANY) || choice_retry_time(fill, hole));
+}
+
+bool request_could_use(const Request *request, const Fill *fill) {
+    Extents parts = {0};
+    bool could =
+        reply_plan(request, &fill->record, &parts) && fill->key != request->spoiled_key &&
+        (holds_parts(fill, &parts) ||
+         (!fill->record.personal && is_coming_or_offered(request, fill, parts.items[0].start)));
+    extents_deinit(&parts);
+    return could;
+}
+
+/* Whether a request of its own would not serve the client better than this incomplete fill. */
+static bool is_worth_waiting_for(const Request *request, const Fill *fill, const Extents *parts) {
+    Extent first = parts->items[0];
+    if (fill->record.personal && (!fill_is_spliceable(fill) || !list_is_empty(&fill->sources)))
+        return false;
+    if (parts->count > 1 && !is_coming_or_offered(request, fill, first.start))
+        return false;
+    if (fill_is_spliceable(fill) || !may_ask_origin(request))
+        return true;
+    /* Such a fill only grows from its start. */
+    const Source *source = LIST_FIRST(&fill->sources, Source, member);
+    int64_t reach = source && source->kind == SOURCE_ORIGIN ? RACE_LEAD : READ_AHEAD_PEER;
+    return first.start <= extents_end(&fill->held) + reach;
+}
+
+static void attach(Request *request, Fill *fill, Extent first) {
+    Reader *reader = &request->reader;
+    reader->asks_peers = request->asks_peers;
+    reader_attach(reader, fill, first);
+    /* No head goes out on the strength of a part, before the rest is known to be there. */
+    if (reader_hole(reader) < reader_end(reader))
+        reader->gate = reader_hole(reader);
+    bool has_some = extents_next_held(&fill->held, first.start) < reader_end(reader);
+    if (!may_ask_origin(request))
+        reader->origin = ORIGIN_BARRED;
+    else if (request->fetch ||
+             (request->reply.basis == BASIS_FRESH && !(has_some && fill_is_spliceable(fill))))
+        reader->origin = ORIGIN_RACING;
+    else
+        reader->origin = ORIGIN_ALLOWED;
+    if (list_is_empty(&fill->sources))
+        fill->race.origin_failed = false;
+    fill->race.searched_for = 0;
+}
+
+bool request_use(Request *request, Fill *fill, Basis basis) {
+    Extents parts = {0};
+    int status = reply_plan(request, &fill->record, &parts);
+    bool held = holds_parts(fill, &parts);
+    if (!status || fill->key == request->spoiled_key ||
+        (!held && basis != BASIS_VALIDATED && !is_worth_waiting_for(request, fill, &parts))) {
+        extents_deinit(&parts);
+        return false;
+    }
+    request_drop_reply(request);
+    Extent first = parts.count ? parts.items[0] : (Extent){0, 0};
+    request->reply.basis = basis;
+    request->reply.from_peer = !parts.count && fill->saving.state == SAVING_WANTED &&
+                               !fill->held.count && list_is_empty(&fill->sources);
+    reply_from_record(request, &fill->record, status, &parts);
+    attach(request, fill, first);
+    if (!held && !request->miss)
+        request->miss = list_is_empty(&fill->sources) ? "partial" : "uri-miss";
+    saving_touch(fill);
+    node_soon(request->node, &request->step);
+    return true;
+}
+
+static void revalidate_in_background(const Request *request) {
+    static const char *const dropped[] = {"Range", "If-Range", "If-None-Match",
+                                          "If-Modified-Since"};
+    Entry *entry = request->entry;
+    if (entry->revalidating || !may_ask_origin(request) || !fill_is_complete(request->copy))
+        return;
+    HttpRequest http;
+    http_request_copy(&http, &request->http);
+    free(http.method);
+    http.method = alloc_string("GET");
+    for (size_t i = 0; i < COUNT_OF(dropped); i++)
+        fields_remove(&http.fields, dropped[i]);
+    Request *background = request_begin(request->node, &http, NULL, NULL);
+    background->entry = entry_retain(entry);
+    entry->revalidating = true;
+    list_append(&request->node->revalidations, &background->member);
+}
+
+static Reuse reuse_of(const Request *request, const Fill *fill) {
+    if (!fill)
+        return REUSE_NEVER;
+    return record_reuse(&fill->record, &request->directives, node_wall(request->node));
+}
+
+static void select_copy(Request *request) {
+    const Fields *fields = &request->http.fields;
+    Fill *fill = entry_select(request->entry, fields);
+    if (fill && fields_get(fields, "Authorization") &&
+        !caching_allows_authorization(&fill->record.directives))
+        fill = NULL;
+    if (request->searched && reuse_of(request, fill) != REUSE_FRESH)
+        fill = search_adopt(request->entry, fill, fields, &request->directives);
+    if (fill)
+        fill_retain(fill);
+    fill_release(&request->copy);
+    request->copy = fill;
+}
+
+static bool is_fresh_in_itself(const Request *request, const Record *record) {
+    Directives none = directives_of_request(&(Fields){0});
+    none.no_guess = request->directives.no_guess;
+    return record_reuse(record, &none, node_wall(request->node)) == REUSE_FRESH;
+}
+
+static void consider_copies(Request *request) {
+    select_copy(request);
+    Reuse reuse = reuse_of(request, request->copy);
+    if (reuse == REUSE_FRESH) {
+        request_use(request, request->copy, BASIS_FRESH);
+    } else if (reuse == REUSE_REVALIDATE && request->client &&
+               request_could_use(request, request->copy) &&
+               request_use(request, request->copy, BASIS_FRESH) && !request->fetch) {
+        revalidate_in_background(request);
+    }
+    if (request->miss || request->reader.fill)
+        return;
+    if (!request->copy)
+        request->miss = list_is_empty(&request->entry->fills) ? "uri-miss" : "vary-miss";
+    else if (reuse == REUSE_FRESH)
+        request->miss = "partial";
+    else
+        request->miss = is_fresh_in_itself(request, &request->copy->record) ? "request" : "stale";
+}
+
+/* The fill has failed before the client saw any of it, so the request can start over. */
+static void abandon_copy(Request *request) {
+    Reader *reader = &request->reader;
+    if (reader->failed)
+        request->spoiled_key = reader->fill->key;
+    if (reader->fill->race.origin_failed && !reader->fill->retired && !request->failure.status)
+        request->failure = reader->fill->race.failure;
+    request_drop_reply(request);
+    request->origin_asked = request->fetch || request->failure.status;
+    request->origin_status = 0;
+}
+
+static bool is_ready(Reader *reader) {
+    Slice data;
+    ReadResult result = reader_peek(reader, &data);
+    return result == READ_END ||
+           (result == READ_DATA && (!reader->gate || reader_hole(reader) > reader->gate));
+}
+
+static void commit(Request *request) {
+    request->state = REQUEST_REPLYING;
+    list_remove(&request->watcher.member);
+    fill_release(&request->copy);
+    fill_release(&request->validating);
+    reply_send_head(request);
+    request->reader.gate = 0;
+    reply_send_body(request);
+}
+
+static void wake_at(Request *request, int64_t time) {
+    timer_set_by(request->node->env->timers, &request->step, time);
+}
+
+static void ask_origin(Request *request) {
+    const Entry *entry = request->entry;
+    /* A holder is known of: it gets a moment to answer, and to start on the body. */
+    if (request->searched && may_ask_origin(request) &&
+        node_now(request->node) < entry->origin_held_until &&
+        (request->reader.fill || list_is_empty(&entry->offers))) {
+        wake_at(request, entry->origin_held_until);
+        return;
+    }
+    request->origin_asked = true;
+    if (may_ask_origin(request))
+        forward_start(request);
+    else if (request->node->anonymous_only)
+        request->failure = node_anonymous_failure();
+    else if (!request->failure.status)
+        request->failure = failure_of(
+            504, "only-if-cached", "The request said only-if-cached, and no fresh copy is cached.");
+}
+
+/* The origin has failed or is out of bounds, and no fresh copy has turned up. */
+static void do_without_origin(Request *request) {
+    int64_t now = node_now(request->node);
+    Reuse reuse = reuse_of(request, request->copy);
+    bool stale_will_do = reuse >= REUSE_OFFLINE && request->client &&
+                         (!request->directives.only_if_cached || reuse == REUSE_FRESH) &&
+                         request_could_use(request, request->copy);
+    int64_t patience = 0;
+    if (request->searched)
+        patience =
+            stale_will_do ? request->entry->origin_held_until : search_deadline(request->entry);
+    if (now < patience) {
+        wake_at(request, patience);
+    } else if (!stale_will_do || !request_use(request, request->copy, BASIS_STAND_IN)) {
+        /* RFC 9111, 5.2.2.2 */
+        if (request->copy && request->failure.status == 502 && reuse == REUSE_NEVER &&
+            request->copy->record.directives.must_revalidate)
+            request->failure.status = 504;
+        reply_with_failure(request, &request->failure);
+    }
+}
+
+static void race(Request *request) {
+    Reader *reader = &request->reader;
+    if (reader->fill && request->reply.basis == BASIS_ORIGIN) {
+        commit(request);
+        return;
+    }
+    if (reader->fill &&
+        (reader->failed || (reader->fill->retired && reader->origin == ORIGIN_RACING)))
+        abandon_copy(request);
+    if (!reader->fill && request->reuses)
+        consider_copies(request);
+    bool lacks_bytes = !reader->fill || reader_hole(reader) < reader_end(reader);
+    if (lacks_bytes && request->asks_peers && !request->searched) {
+        request->searched = true;
+        search_start(request->entry);
+        if (!reader->fill && !list_is_empty(&request->entry->offers))
+            consider_copies(request);
+    }
+    if (reader->fill && reader->origin == ORIGIN_RACING &&
+        (race_is_settled(reader) || !may_ask_origin(request))) {
+        fetch_cancel(&request->fetch);
+        reader->origin = may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
+        fill_wake(reader->fill);
+    }
+    if (reader->fill && reader->origin != ORIGIN_RACING) {
+        if (is_ready(reader))
+            commit(request);
+        return;
+    }
+    if (!request->origin_asked)
+        ask_origin(request);
+    if (request->failure.status)
+        do_without_origin(request);
+}
+
+/* Decides what part the cache has in the request. */
+static void classify(Request *request) {
+    const Fields *fields = &request->http.fields;
+    bool is_get = http_method_is(&request->http, "GET");
+    request->directives = directives_of_request(fields);
+    if (!is_get && !http_method_is(&request->http, "HEAD")) {
+        request->miss = "method";
+        return;
+    }
+    bool has_content = request->http.has_body && request->http.body_length > 0;
+    if (!request->entry && !has_content && !request->url.secure && !request->directives.no_store)
+        request->entry = entry_open_url(request->node, &request->url);
+    if (!request->entry) {
+        request->miss = request->directives.no_store ? "request" : "bypass";
+        return;
+    }
+    request->directives.no_guess = !lifetime_may_be_guessed(&request->url);
+    /* A reload goes all the way, so that it also cures a bad copy. */
+    request->reuses = !request->directives.no_cache && !fields_get(fields, "If-Match") &&
+                      !fields_get(fields, "If-Unmodified-Since");
+    if (!request->reuses)
+        request->miss = "request";
+    request->asks_peers = request->reuses && is_get && !fields_get(fields, "Authorization") &&
+                          !node_keeps_home(request->node, url_bare_host(&request->url));
+    entry_watch(request->entry, &request->watcher, &request->step);
+}
+
+/* False if the request has been answered. */
+static bool admit(Request *request) {
+    const HttpRequest *http = &request->http;
+    const char *error = url_parse(&request->url, span_of(http->target));
+    Failure failure = {0};
+    if (error)
+        failure = failure_of(400, "bad-request", "The URL cannot be used: %s.", error);
+    else if (fetch_would_loop(request->node, http))
+        node_admit_tunnel(request->node, http, &failure);
+    if (failure.status) {
+        reply_with_failure(request, &failure);
+        return false;
+    }
+    if ((http_method_is(http, "OPTIONS") || http_method_is(http, "TRACE")) &&
+        span_number(span_of(fields_get(&http->fields, "Max-Forwards")), ENDLESS) == 0) {
+        reply_as_last_hop(request);
+        return false;
+    }
+    classify(request);
+    return true;
+}
+
+static bool is_done_looking(Request *request) {
+    const Entry *entry = request->entry;
+    if (!entry || entry->state == ENTRY_LOADED)
+        return true;
+    return entry->state == ENTRY_LATE && may_ask_origin(request);
+}
+
+static void on_step(Timer *timer) {
+    Request *request = OWNER_OF(timer, Request, step);
+    if (request->state == REQUEST_NEW) {
+        if (!admit(request))
+            return;
+        request->state = REQUEST_LOOKING;
+        request->began_at = node_now(request->node);
+    }
+    if (request->state == REQUEST_LOOKING) {
+        int64_t deadline = request->began_at + STORE_PATIENCE;
+        if (!is_done_looking(request) && node_now(request->node) < deadline) {
+            wake_at(request, deadline);
+            return;
+        }
+        request->state = REQUEST_RACING;
+    }
+    if (request->state == REQUEST_RACING)
+        race(request);
+    else
+        reply_send_body(request);
+}

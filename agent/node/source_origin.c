@@ -1,0 +1,137 @@
+#include "base/number.h"
+#include "http/validators.h"
+#include "node/answer.h"
+#include "node/race.h"
+#include "node/saving.h"
+#include "node/source.h"
+
+void source_origin_cancel(Source *source) {
+    Fill *fill = source->fill;
+    int64_t rate = source_rate(source);
+    /* Many transfers share the uplink, so one slow one lowers the estimate only a little. */
+    if (rate)
+        fill->node->uplink_rate = max64(rate, fill->node->uplink_rate * 3 / 4);
+    if (rate && rate > fill->record.origin_rate && fill->record.length > MEMORY_OBJECT_MAX) {
+        fill->record.origin_rate = rate;
+        saving_update(fill);
+    }
+    fetch_cancel(&source->fetch);
+}
+
+static void give_up(Source *source, Failure failure) {
+    Race *race = &source->fill->race;
+    /* A connection that we left idle may well time out; any other failure is the client's to see,
+     * as it would be without us. A rival that fails is tried again later. */
+    bool our_doing = source->ever_held_back && source->position > source->aim &&
+                     fill_is_spliceable(source->fill) && source->fill->entry;
+    race->origin_failed = !our_doing && source != race->rival;
+    race->failure = failure;
+    source_drop(source);
+}
+
+/* Whether the response carries the wanted bytes of the very version that the fill has. */
+static bool fits(Source *source, const OriginHead *head, Extent *part) {
+    Fill *fill = source->fill;
+    Exchange exchange = fetch_exchange(source->fetch, head);
+    int64_t length = 0;
+    if (head->framing == FRAMING_CLOSE || !origin_head_extent(head, part, &length))
+        return false;
+    Record record;
+    record_init(&record, &fill->entry->secret, &exchange, length);
+    bool alike = record_alike(&fill->record, &record);
+    if (alike && (record.personal || head->local_address)) {
+        fill->record.personal |= record.personal;
+        fill->record.local_origin |= head->local_address;
+        saving_update(fill);
+        entry_changed(fill->entry);
+    }
+    bool forbidden = record.directives.no_store || record.directives.is_private;
+    record_deinit(&record);
+    if ((!alike && head->response.status < 500 && head->response.status != 429) || forbidden)
+        fill_retire(fill);
+    return alike && part->start <= source->position && source->aim < part->end;
+}
+
+static void on_head(void *owner, const OriginHead *head) {
+    Source *source = owner;
+    Fill *fill = source->fill;
+    Extent part;
+    if (!fits(source, head, &part)) {
+        give_up(source,
+                failure_of(502, "changed", "The origin answered %d and did not continue the file.",
+                           head->response.status));
+        return;
+    }
+    source->position = part.start;
+    source->end = part.end;
+    source_answered(source);
+    if (source != fill->race.rival)
+        answer_push(fill, true);
+}
+
+static void on_data(void *owner, const uint8_t *data, size_t size) {
+    Source *source = owner;
+    int64_t rest = source->fill->record.length - source->position;
+    if (source->withholds) {
+        fill_condemn(source->fill, "The body is longer than was declared.");
+        source_drop(source);
+        return;
+    }
+    if (source->end == ENDLESS && (int64_t)size == rest) {
+        source->withholds = true;
+        source->last_byte = data[--size];
+    }
+    /* Much can come before the fill next steps, so the brake is applied here too. */
+    if (source_deliver(source, data, size))
+        source_pace(source, race_horizon(source));
+}
+
+static void on_end(void *owner, const Failure *failure) {
+    Source *source = owner;
+    source->fetch = NULL;
+    if (failure) {
+        give_up(source, *failure);
+        return;
+    }
+    if (source->withholds && !source_deliver(source, &source->last_byte, 1))
+        return;
+    if (source->end != ENDLESS || source_finish(source))
+        source_drop(source);
+}
+
+static const FetchHandler handler = {.head = on_head, .data = on_data, .end = on_end};
+
+Source *source_origin_start(Fill *fill, const Reader *reader, Extent range) {
+    static const char *const conditions[] = {
+        "Range",         "If-Range",          "If-Match",
+        "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"};
+    Source *source = source_new(fill, SOURCE_ORIGIN, range);
+    Fields fields = {0};
+    node_forwarded_fields(fill->node, reader->http, reader->url, &fields);
+    for (size_t i = 0; i < COUNT_OF(conditions); i++)
+        fields_remove(&fields, conditions[i]);
+    bool to_end = range.end >= fill->record.length;
+    if (fill_is_spliceable(fill) && fill->record.response.status == 200 &&
+        (range.start > 0 || !to_end)) {
+        Text value = {0};
+        text_printf(&value, "bytes=%lld-", (long long)range.start);
+        if (!to_end)
+            text_add_number(&value, range.end - 1);
+        fields_add(&fields, "Range", text_string(&value));
+        fields_add(&fields, "If-Range", validators_for_range(&fill->record.response.fields));
+        text_deinit(&value);
+    }
+    OriginRequest request = {
+        .method = "GET", .url = reader->url, .connect_timeout = CONNECT_TIMEOUT};
+    source->fetch = fetch_start(fill->node, request, &fields, &handler, source);
+    return source;
+}
+
+void source_origin_adopt(Fill *fill, Fetch *fetch, Extent range) {
+    Source *source = source_new(fill, SOURCE_ORIGIN, range);
+    source->fetch = fetch;
+    fetch->handler = &handler;
+    fetch->owner = source;
+    fill->race.origin_failed = false;
+    source_answered(source);
+}

@@ -1,0 +1,70 @@
+/* The inside of a node, for node/ alone. */
+#pragma once
+
+#include "http/portal.h"
+#include "node/node.h"
+#include "overlay/gossip.h"
+#include "overlay/seal.h"
+
+struct Node {
+    NodeConfig config;
+    Ports ports;
+    const Env *env;
+    bool anonymous_only;
+    bool paused;
+    ByteCounts bytes;
+
+    Table entries;
+    List busy_entries;
+    List idle_entries; /* the memory tier, least recently used first */
+    int64_t idle_memory;
+    size_t late_lookups;
+    int64_t next_key;
+    PortalWatch portals;
+
+    List revalidations; /* requests that run in the background */
+    List fetches;
+    Key via_key;
+    int64_t uplink_rate; /* bytes a second, as last seen */
+
+    Peers peers;
+    Flood flood;
+    Gossip gossip;
+    Sealer sealer;
+    bool listing;
+    Table searches;
+    Routes grants;
+    Table downloads;
+    List download_list;
+    Table uploads;
+    List upload_list;
+    int64_t upload_allowance; /* thousandths of a byte */
+    int64_t upload_allowance_at;
+};
+
+static inline int64_t node_now(const Node *node) {
+    return env_now(node->env);
+}
+
+static inline int64_t node_wall(const Node *node) {
+    return env_wall(node->env);
+}
+
+static inline void node_soon(const Node *node, Timer *timer) {
+    timer_soon(node->env->timers, timer);
+}
+
+static inline void node_cancel(const Node *node, Timer *timer) {
+    timer_cancel(node->env->timers, timer);
+}
+
+/* Whether nothing about this host may cross the LAN. */
+bool node_keeps_home(const Node *node, Span host);
+Failure node_anonymous_failure(void);
+/* An unsafe request has changed what is at this URL. `discreet`: it came with credentials, so peers
+ * hear of it only if they are known to hold a copy. */
+void node_invalidate(Node *node, const Url *url, bool discreet);
+
+/* `done` may be NULL. */
+StoreOp *store_op_new(StoreOpKind kind, void (*done)(StoreOp *op), void *owner);
+void store_op_submit(Node *node, StoreOp *op);

@@ -1,0 +1,141 @@
+#include "overlay/flood.h"
+
+#include "base/limits.h"
+#include "base/number.h"
+
+typedef struct {
+    TableItem item;
+    List member;
+    PeerRef asker;
+    PeerRef holder;
+} Relay;
+
+void flood_init(Flood *flood, Peers *peers) {
+    uint64_t seed = (uint64_t)env_random_below(peers->env, INT64_MAX);
+    *flood = (Flood){.peers = peers};
+    routes_init(&flood->by_guid, seed);
+    routes_init(&flood->by_token, seed);
+    table_init(&flood->relays, seed);
+    list_init(&flood->relay_list);
+}
+
+void flood_deinit(Flood *flood) {
+    flood_end_relays(flood, 0);
+    routes_deinit(&flood->by_guid);
+    routes_deinit(&flood->by_token);
+    table_deinit(&flood->relays);
+}
+
+static int64_t now_of(const Flood *flood) {
+    return env_now(flood->peers->env);
+}
+
+/* Returns whether anyone was sent the message. */
+static bool spread(Flood *flood, const Peer *from, const PeerMessage *message) {
+    bool sent = false;
+    LIST_EACH (peer, &flood->peers->up, Peer, member) {
+        /* A subnet is fully linked, so what came from it has reached all of it. */
+        bool has_it = from && (peer == from || (from->discovered && peer->discovered));
+        if (has_it || (message->type == PEER_QUERY && peer_backlog(peer) > LINK_BACKLOG_DROP))
+            continue;
+        peer_send(peer, message);
+        sent = true;
+    }
+    return sent;
+}
+
+void flood_start(Flood *flood, const PeerMessage *message) {
+    Id guid = id_of_bytes(message->guid.data);
+    routes_add(&flood->by_guid, &guid, 0, now_of(flood), sizeof(Route));
+    if (spread(flood, NULL, message) && message->type == PEER_QUERY)
+        flood->queries.sent++;
+}
+
+bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message) {
+    bool is_query = message->type == PEER_QUERY;
+    Id guid = id_of_bytes(message->guid.data);
+    if (!routes_add(&flood->by_guid, &guid, from->ref, now_of(flood), sizeof(Route))) {
+        flood->queries.duplicates += is_query;
+        return false;
+    }
+    flood->queries.received += is_query;
+    PeerMessage onward = *message;
+    onward.ttl = min64(message->ttl, QUERY_TTL_MAX) - 1;
+    if (onward.ttl > 0 && spread(flood, from, &onward))
+        flood->queries.forwarded += is_query;
+    return true;
+}
+
+void flood_relay_offer(Flood *flood, const Peer *from, const PeerMessage *offer) {
+    Id guid = id_of_bytes(offer->guid.data);
+    Id token = id_of_bytes(offer->token.data);
+    const Route *back = routes_find(&flood->by_guid, &guid, now_of(flood));
+    Peer *asker = back ? peers_find(flood->peers, back->peer) : NULL;
+    if (!asker || asker == from || offer->hops >= QUERY_TTL_MAX ||
+        peer_backlog(asker) > LINK_BACKLOG_DROP ||
+        !routes_add(&flood->by_token, &token, from->ref, now_of(flood), sizeof(Route)))
+        return;
+    PeerMessage onward = *offer;
+    onward.hops++;
+    peer_send(asker, &onward);
+}
+
+void flood_send_end(Flood *flood, PeerRef to, const Id *transfer, PeerEndReason reason) {
+    Peer *peer = peers_find(flood->peers, to);
+    if (peer)
+        peer_send(peer, &(PeerMessage){
+                            .type = PEER_END, .transfer = wire_id(transfer), .reason = reason});
+}
+
+void flood_relay_get(Flood *flood, Peer *from, const PeerMessage *get) {
+    Id token = id_of_bytes(get->token.data);
+    Id transfer = id_of_bytes(get->transfer.data);
+    Route *route = routes_find(&flood->by_token, &token, now_of(flood));
+    Peer *holder = route ? peers_find(flood->peers, route->peer) : NULL;
+    if (table_find(&flood->relays, &transfer))
+        return;
+    if (!holder || holder == from || flood->relays.count >= RELAY_COUNT_MAX) {
+        flood_send_end(flood, from->ref, &transfer, holder ? PEER_END_BUSY : PEER_END_EXPIRED);
+        return;
+    }
+    routes_renew(&flood->by_token, route, now_of(flood));
+    Relay *relay = NEW(Relay);
+    *relay = (Relay){.item.key = transfer, .asker = from->ref, .holder = holder->ref};
+    table_insert(&flood->relays, &relay->item);
+    list_append(&flood->relay_list, &relay->member);
+    peer_send(holder, get);
+}
+
+static void drop_relay(Flood *flood, Relay *relay) {
+    table_remove(&flood->relays, &relay->item);
+    list_remove(&relay->member);
+    free(relay);
+}
+
+static void break_relay(Flood *flood, Relay *relay) {
+    flood_send_end(flood, relay->asker, &relay->item.key, PEER_END_GONE);
+    flood_send_end(flood, relay->holder, &relay->item.key, PEER_END_GONE);
+    drop_relay(flood, relay);
+}
+
+void flood_relay_transfer(Flood *flood, const Peer *from, const PeerMessage *message) {
+    Id transfer = id_of_bytes(message->transfer.data);
+    Relay *relay = TABLE_FIND(&flood->relays, &transfer, Relay, item);
+    if (!relay || (from->ref != relay->asker && from->ref != relay->holder))
+        return;
+    Peer *to = peers_find(flood->peers, from->ref == relay->asker ? relay->holder : relay->asker);
+    if (!to || peer_backlog(to) > LINK_BACKLOG_MAX / 2) {
+        break_relay(flood, relay);
+        return;
+    }
+    peer_send(to, message);
+    if (message->type == PEER_END)
+        drop_relay(flood, relay);
+}
+
+void flood_end_relays(Flood *flood, PeerRef peer) {
+    LIST_EACH (relay, &flood->relay_list, Relay, member) {
+        if (!peer || relay->asker == peer || relay->holder == peer)
+            break_relay(flood, relay);
+    }
+}

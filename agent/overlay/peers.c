@@ -1,0 +1,224 @@
+#include "overlay/peers.h"
+
+#include "base/limits.h"
+#include "base/number.h"
+
+enum {
+    SLOT_BITS = 12,
+    RANK_RANDOM_BITS = 24
+};
+_Static_assert(PEER_COUNT_MAX < 1 << SLOT_BITS, "a PeerRef has room for every slot");
+
+/* Grows with the crowd, so that an idle agent hears less than one ping a second. */
+static int64_t ping_interval(const Peers *peers) {
+    return clamp64((int64_t)peers->up_count * PING_INTERVAL_PER_PEER, PING_INTERVAL_MIN,
+                   PING_INTERVAL_MAX);
+}
+
+static void send_ping(Peer *peer, int64_t flags) {
+    int64_t interval = ping_interval(peer->peers);
+    peer_send(peer, &(PeerMessage){.type = PEER_PING, .flags = flags, .interval = interval});
+}
+
+static void on_ping_due(Timer *timer) {
+    Peers *peers = OWNER_OF(timer, Peers, ping);
+    LIST_EACH (peer, &peers->up, Peer, member)
+        send_ping(peer, 0);
+    if (peers->up_count)
+        env_after(peers->env, timer, ping_interval(peers));
+}
+
+void peers_init(Peers *peers, const Env *env, const LinkPort *port, const char *name) {
+    *peers = (Peers){
+        .env = env,
+        .port = port,
+        .id = env_random_id(env),
+        .name = name,
+        .ping.fire = on_ping_due,
+    };
+    list_init(&peers->up);
+}
+
+void peers_deinit(Peers *peers) {
+    timer_cancel(peers->env->timers, &peers->ping);
+    free(peers->slots);
+    text_deinit(&peers->frame);
+}
+
+int64_t peers_draw_rank(Peers *peers) {
+    peers->clock = min64(peers->clock + 1, (WIRE_NUMBER_MAX >> RANK_RANDOM_BITS) - 1);
+    return peers->clock << RANK_RANDOM_BITS | env_random_below(peers->env, 1 << RANK_RANDOM_BITS);
+}
+
+static void watch(Peer *peer) {
+    timer_set(peer->peers->env->timers, &peer->watchdog,
+              peer->heard_at + 2 * peer->ping_interval + PING_GRACE);
+}
+
+static void on_watchdog(Timer *timer) {
+    Peer *peer = OWNER_OF(timer, Peer, watchdog);
+    int64_t silence = env_now(peer->peers->env) - peer->heard_at;
+    if (peer->state == PEER_GREETING)
+        peer_close(peer, "it did not greet");
+    else if (silence >= 2 * peer->ping_interval + PING_GRACE)
+        peer_close(peer, "it fell silent");
+    else
+        watch(peer);
+}
+
+Peer *peers_add(Peers *peers, void *link, bool dialled, bool discovered) {
+    size_t slot = 0;
+    while (slot < peers->slot_count && peers->slots[slot])
+        slot++;
+    if (slot == PEER_COUNT_MAX)
+        return NULL;
+    if (slot == peers->slot_count)
+        peers->slots =
+            alloc_grow(peers->slots, peers->slot_count++, &peers->slot_capacity, sizeof(Peer *));
+    Peer *peer = NEW(Peer);
+    *peer = (Peer){
+        .peers = peers,
+        .ref = ++peers->generation << SLOT_BITS | (uint32_t)(slot + 1),
+        .link = link,
+        .dialled = dialled,
+        .discovered = discovered,
+        .link_rank = peers_draw_rank(peers),
+        .watchdog.fire = on_watchdog,
+    };
+    peers->slots[slot] = peer;
+    env_after(peers->env, &peer->watchdog, HELLO_TIMEOUT);
+    peer_send(peer, &(PeerMessage){
+                        .type = PEER_HELLO,
+                        .version = PEER_VERSION,
+                        .node = wire_id(&peers->id),
+                        .name = {(const uint8_t *)peers->name, strlen(peers->name)},
+                        .flags = discovered ? PEER_HELLO_DISCOVERED : 0,
+                        .rank = peer->link_rank,
+                        .interval = ping_interval(peers),
+                    });
+    return peer;
+}
+
+static size_t slot_of(PeerRef ref) {
+    return (size_t)(ref & ((1U << SLOT_BITS) - 1)) - 1;
+}
+
+static void take_down(Peer *peer) {
+    if (peer->state == PEER_UP)
+        peer->peers->up_count--;
+    list_remove(&peer->member);
+    timer_cancel(peer->peers->env->timers, &peer->watchdog);
+    peer->state = PEER_CLOSING;
+}
+
+void peers_remove(Peer *peer) {
+    take_down(peer);
+    peer->peers->slots[slot_of(peer->ref)] = NULL;
+    free(peer->name);
+    free(peer);
+}
+
+Peer *peers_find(const Peers *peers, PeerRef ref) {
+    Peer *peer = slot_of(ref) < peers->slot_count ? peers->slots[slot_of(ref)] : NULL;
+    return peer && peer->ref == ref && peer->state == PEER_UP ? peer : NULL;
+}
+
+Peer *peers_find_id(const Peers *peers, const Id *id) {
+    LIST_EACH (peer, &peers->up, Peer, member) {
+        if (id_equal(&peer->id, id))
+            return peer;
+    }
+    return NULL;
+}
+
+void peer_close(Peer *peer, const char *reason) {
+    if (peer->state == PEER_CLOSING)
+        return;
+    take_down(peer);
+    peer->peers->port->close(peer->link, reason);
+}
+
+size_t peer_backlog(const Peer *peer) {
+    return peer->peers->port->backlog(peer->link);
+}
+
+void peer_send(Peer *peer, const PeerMessage *message) {
+    Peers *peers = peer->peers;
+    if (peer->state == PEER_CLOSING)
+        return;
+    if (peer_backlog(peer) > LINK_BACKLOG_MAX) {
+        peer_close(peer, "it does not read");
+        return;
+    }
+    uint8_t *frame = (uint8_t *)text_reserve(&peers->frame, peer_frame_encode(message, NULL));
+    peers->port->send(peer->link, frame, peer_frame_encode(message, frame));
+}
+
+bool peer_expect_answer(Peer *peer) {
+    int64_t now = env_now(peer->peers->env);
+    if (!peer->expected_since)
+        peer->expected_since = now;
+    if (now - peer->expected_since < HOLDER_DOUBT)
+        return true;
+    if (peer_backlog(peer) == 0)
+        send_ping(peer, PEER_PING_ANSWER);
+    return false;
+}
+
+/* Both ends keep the link whose dialler drew the better rank, so they agree without talking. */
+static bool survives_twin(Peer *peer) {
+    Peer *twin = peers_find_id(peer->peers, &peer->id);
+    if (!twin)
+        return true;
+    twin->discovered = peer->discovered = twin->discovered || peer->discovered;
+    peer_close(twin->link_rank <= peer->link_rank ? peer : twin, NULL);
+    return peer->state != PEER_CLOSING;
+}
+
+static bool on_hello(Peer *peer, const PeerMessage *hello) {
+    Peers *peers = peer->peers;
+    peer->id = id_of_bytes(hello->node.data);
+    peer->identified = true;
+    peer->discovered |= (hello->flags & PEER_HELLO_DISCOVERED) != 0;
+    if (!peer->dialled)
+        peer->link_rank = hello->rank;
+    Text name = {0};
+    text_add_printable(&name, (Span){(const char *)hello->name.data,
+                                     (size_t)min64((int64_t)hello->name.size, PEER_NAME_MAX)});
+    peer->name = text_take(&name);
+    if (id_equal(&peer->id, &peers->id)) {
+        peer_close(peer, NULL);
+        return false;
+    }
+    if (!survives_twin(peer))
+        return false;
+    peer->state = PEER_UP;
+    list_append(&peers->up, &peer->member);
+    peers->up_count++;
+    watch(peer);
+    /* The greeting promised a ping within an interval that may be shorter than today's. */
+    timer_set_by(peers->env->timers, &peers->ping, env_now(peers->env) + PING_INTERVAL_MIN);
+    return true;
+}
+
+bool peer_hear(Peer *peer, const PeerMessage *message) {
+    if (peer->state == PEER_CLOSING)
+        return false;
+    peer->heard_at = env_now(peer->peers->env);
+    peer->expected_since = 0;
+    peer->peers->clock = max64(peer->peers->clock, message->rank >> RANK_RANDOM_BITS);
+    if (message->type == PEER_HELLO || message->type == PEER_PING)
+        peer->ping_interval = clamp64(message->interval, PING_INTERVAL_MIN, PING_INTERVAL_MAX);
+    if (peer->state == PEER_GREETING) {
+        if (message->type == PEER_HELLO)
+            return on_hello(peer, message);
+        peer_close(peer, "it did not greet");
+        return false;
+    }
+    if (message->type == PEER_PING) {
+        watch(peer);
+        if (message->flags & PEER_PING_ANSWER)
+            send_ping(peer, 0);
+    }
+    return message->type != PEER_HELLO && message->type != PEER_PING;
+}

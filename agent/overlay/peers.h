@@ -1,0 +1,92 @@
+/* Membership: the links to other agents, their greeting, and whether they are alive. */
+#pragma once
+
+#include "base/env.h"
+#include "base/text.h"
+#include "proto/peer.h"
+
+/* `link` is whatever the host gave to peers_add. */
+typedef struct {
+    void (*send)(void *link, const uint8_t *frame, size_t size);
+    /* Bytes that were sent but have not left yet. */
+    size_t (*backlog)(void *link);
+    /* The host reports the link closed afterwards, as it does for one that breaks. */
+    void (*close)(void *link, const char *reason);
+} LinkPort;
+
+/* Names a peer without keeping it: once the link is gone, nothing is found by it. Never 0. */
+typedef uint32_t PeerRef;
+
+typedef enum {
+    PEER_GREETING,
+    PEER_UP,
+    PEER_CLOSING
+} PeerState;
+
+typedef struct Peers Peers;
+
+typedef struct {
+    Peers *peers;
+    PeerRef ref;
+    List member;
+    void *link;
+    PeerState state;
+    bool dialled;
+    bool discovered; /* found by mDNS, so linked to everyone on our subnet */
+    bool identified; /* `id` is known; stays set while closing */
+    bool wants_lines;
+    Id id;
+    char *name;
+    int64_t link_rank;
+    int64_t heard_at;
+    int64_t expected_since; /* when an answer fell due, or 0 */
+    int64_t ping_interval;
+    Timer watchdog;
+} Peer;
+
+struct Peers {
+    const Env *env;
+    const LinkPort *port;
+    Id id;
+    const char *name;
+    int64_t clock; /* a Lamport clock, from which ranks are drawn */
+    Peer **slots;
+    size_t slot_count;
+    size_t slot_capacity;
+    uint32_t generation;
+    List up;
+    size_t up_count;
+    Timer ping;
+    Text frame;
+};
+
+void peers_init(Peers *peers, const Env *env, const LinkPort *port, const char *name);
+/* Every link must have been removed. */
+void peers_deinit(Peers *peers);
+
+/* Greets over a new link. NULL if there are too many. */
+Peer *peers_add(Peers *peers, void *link, bool dialled, bool discovered);
+void peers_remove(Peer *peer);
+/* These find only peers that are up. */
+Peer *peers_find(const Peers *peers, PeerRef ref);
+Peer *peers_find_id(const Peers *peers, const Id *id);
+
+/* Takes note of any message. Returns whether it is from a peer that is up, and for others to act
+ * on; of greetings, only the one that brings the peer up is. */
+bool peer_hear(Peer *peer, const PeerMessage *message);
+void peer_send(Peer *peer, const PeerMessage *message);
+void peer_close(Peer *peer, const char *reason);
+size_t peer_backlog(const Peer *peer);
+/* Counts on an answer from the peer. False if it still owes an earlier one. */
+bool peer_expect_answer(Peer *peer);
+
+/* A rank that is worse (higher) than any seen so far. */
+int64_t peers_draw_rank(Peers *peers);
+
+static inline WireBytes wire_id(const Id *id) {
+    return (WireBytes){id->bytes, sizeof id->bytes};
+}
+
+static inline WireBytes wire_text(const Text *text) {
+    return (WireBytes){(const uint8_t *)text->data, text->size};
+}
