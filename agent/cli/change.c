@@ -1,0 +1,60 @@
+/* The commands that change the running agent. */
+#include "cli/cli.h"
+
+#include "http/url.h"
+#include "proto/control.h"
+
+#include <stdlib.h>
+
+static int set_switch(Arguments arguments, const char *command, bool on, const char *done) {
+    if (arguments.count)
+        return arguments_refuse(&arguments);
+    json_t *answer = cli_ask(json_pack("{ss sb}", "command", command, "on", on));
+    if (!answer)
+        return EXIT_FAILURE;
+    puts(done);
+    json_decref(answer);
+    return EXIT_SUCCESS;
+}
+
+int command_anonymous(Arguments arguments) {
+    bool on = arguments_take_flag(&arguments, "on");
+    if (!on && !arguments_take_flag(&arguments, "off"))
+        return cli_mistake("say which: nearcache anonymous on, or nearcache anonymous off");
+    return set_switch(arguments, CONTROL_ANONYMOUS, on,
+                      on ? "Anonymous-only is on: nothing goes through the agent to the internet."
+                         : "Anonymous-only is off.");
+}
+
+int command_pause(Arguments arguments) {
+    return set_switch(arguments, CONTROL_PAUSE, true, "Sharing is paused. The proxy goes on.");
+}
+
+int command_resume(Arguments arguments) {
+    return set_switch(arguments, CONTROL_PAUSE, false, "Sharing is on.");
+}
+
+int command_purge(Arguments arguments) {
+    if (arguments.count != 1)
+        return cli_mistake("purge needs one URL, or --all");
+    const char *word = arguments.words[0];
+    bool all = arguments_take_flag(&arguments, "--all");
+    Url url;
+    const char *error = all ? NULL : url_parse(&url, span_of(word));
+    if (error)
+        return cli_mistake("purge needs a URL or --all, and \"%s\" is neither: %s", word, error);
+    json_t *request = all ? json_pack("{ss sb}", "command", CONTROL_PURGE, "all", true)
+                          : json_pack("{ss ss}", "command", CONTROL_PURGE, "url", word);
+    if (!request)
+        return cli_mistake("the URL is not UTF-8 text");
+    json_t *answer = cli_ask(request);
+    if (!answer)
+        return EXIT_FAILURE;
+    json_int_t removed = json_integer_value(json_object_get(answer, "removed"));
+    if (removed)
+        printf("Removed %lld object%s.\n", removed, removed == 1 ? "" : "s");
+    else
+        puts(all ? "The cache was empty." : "That URL was not in the cache.");
+    json_decref(answer);
+    return EXIT_SUCCESS;
+}

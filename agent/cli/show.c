@@ -1,0 +1,99 @@
+/* The commands that only show what the agent is doing. */
+#include "cli/cli.h"
+
+#include "base/quantity.h"
+#include "proto/control.h"
+
+#include <stdlib.h>
+
+static const char *text_at(const json_t *object, const char *name) {
+    const char *text = json_string_value(json_object_get(object, name));
+    return text ? text : "";
+}
+
+static json_int_t number_at(const json_t *object, const char *group, const char *name) {
+    return json_integer_value(json_object_get(json_object_get(object, group), name));
+}
+
+static void print_size(const char *label, const json_t *status, const char *name) {
+    char size[QUANTITY_TEXT_SIZE];
+    printf("  %-18s%10s\n", label, quantity_format_size(number_at(status, "bytes", name), size));
+}
+
+static void print_why_alone(const json_t *status) {
+    const json_t *discovery = json_object_get(status, "discovery");
+    if (strcmp(text_at(discovery, "state"), "running") == 0)
+        puts("no other agent has been found on the local network");
+    else
+        printf("%s, so only --peer can name them\n", text_at(discovery, "reason"));
+}
+
+static void print_status(const json_t *status) {
+    size_t peers = json_array_size(json_object_get(status, "peers"));
+    char used[QUANTITY_TEXT_SIZE];
+    char limit[QUANTITY_TEXT_SIZE];
+    printf("nearcache %s on %s\n", text_at(status, "version"), text_at(status, "name"));
+    printf("Proxy:           %s\n", text_at(status, "listen"));
+    printf("Sharing:         %s\n",
+           json_is_true(json_object_get(status, "paused")) ? "paused" : "on");
+    printf("Anonymous-only:  %s\n",
+           json_is_true(json_object_get(status, "anonymous_only")) ? "on" : "off");
+    printf(peers ? "Peers:           %zu\n" : "Peers:           %zu: ", peers);
+    if (!peers)
+        print_why_alone(status);
+    json_int_t objects = number_at(status, "store", "objects");
+    printf("Cache:           %s of %s, %lld object%s\n",
+           quantity_format_size(number_at(status, "store", "bytes"), used),
+           quantity_format_size(number_at(status, "store", "limit"), limit), objects,
+           objects == 1 ? "" : "s");
+    puts("Since the agent started:");
+    print_size("from this cache", status, "local");
+    print_size("from peers", status, "peer");
+    print_size("from the internet", status, "origin");
+    print_size("tunnelled (HTTPS)", status, "tunnelled");
+    print_size("sent to peers", status, "served");
+    const json_t *problems = json_object_get(status, "problems");
+    for (size_t i = 0; i < json_array_size(problems); i++)
+        printf("Problem: %s\n", json_string_value(json_array_get(problems, i)));
+}
+
+static void print_peers(const json_t *status) {
+    const json_t *peers = json_object_get(status, "peers");
+    if (!json_array_size(peers)) {
+        printf("No peers: ");
+        print_why_alone(status);
+        return;
+    }
+    printf("%-24s %-28s %s\n", "NAME", "ADDRESS", "VIA");
+    for (size_t i = 0; i < json_array_size(peers); i++) {
+        const json_t *peer = json_array_get(peers, i);
+        printf("%-24s %-28s %s\n", text_at(peer, "name"), text_at(peer, "address"),
+               text_at(peer, "via"));
+    }
+}
+
+/* With --json, prints the status's `member`, or all of it if that is NULL. */
+static int show(Arguments arguments, void (*print)(const json_t *status), const char *member) {
+    bool as_json = arguments_take_flag(&arguments, "--json");
+    if (arguments.count)
+        return arguments_refuse(&arguments);
+    json_t *status = cli_ask(json_pack("{ss}", "command", CONTROL_STATUS));
+    if (!status)
+        return EXIT_FAILURE;
+    if (as_json) {
+        json_dumpf(member ? json_object_get(status, member) : status, stdout, JSON_INDENT(2));
+        putchar('\n');
+    } else {
+        print(status);
+    }
+    json_decref(status);
+    return EXIT_SUCCESS;
+}
+
+int command_status(Arguments arguments) {
+    return show(arguments, print_status, NULL);
+}
+
+int command_peers(Arguments arguments) {
+    return show(arguments, print_peers, "peers");
+}

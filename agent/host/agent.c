@@ -1,0 +1,210 @@
+#include "host/agent.h"
+
+#include "base/number.h"
+#include "host/control.h"
+#include "host/log.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+/* A switch is on while its file is in the state directory, so no damage to it can turn it off. */
+static const char anonymous_switch[] = "anonymous-only";
+static const char paused_switch[] = "paused";
+
+static char *switch_path(const char *name) {
+    char *directory = paths_state_directory();
+    char *path = string_printf("%s/%s", directory, name);
+    free(directory);
+    return path;
+}
+
+static bool switch_is_on(const char *name) {
+    char *path = switch_path(name);
+    bool on = access(path, F_OK) == 0;
+    free(path);
+    return on;
+}
+
+static char *keep_switch(const char *name, bool on) {
+    char *directory = paths_state_directory();
+    char *path = switch_path(name);
+    bool kept = false;
+    if (on) {
+        int file =
+            paths_make_directory(directory) ? open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600) : -1;
+        kept = file >= 0 && close(file) == 0;
+    } else {
+        kept = unlink(path) == 0 || errno == ENOENT || errno == ENOTDIR;
+    }
+    char *error = kept ? NULL
+                       : string_printf("It is switched, but only until the agent stops: %s: %s.",
+                                       path, strerror(errno));
+    free(path);
+    free(directory);
+    return error;
+}
+
+char *agent_set_anonymous_only(Agent *agent, bool on) {
+    node_set_anonymous_only(agent->node, on);
+    if (on) {
+        tunnels_close(&agent->proxy);
+        transfers_drop_connections(agent->transfers);
+    }
+    log_line("anonymous-only is %s", on ? "on" : "off");
+    return keep_switch(anonymous_switch, on);
+}
+
+char *agent_set_paused(Agent *agent, bool paused) {
+    node_set_paused(agent->node, paused);
+    log_line("sharing is %s", paused ? "paused" : "resumed");
+    return keep_switch(paused_switch, paused);
+}
+
+static void on_overdue(Timer *timer) {
+    (void)timer;
+    log_line("the disk does not answer; stopping without it");
+    _exit(EXIT_FAILURE);
+}
+
+/* Closes whatever keeps the loop running; what is under way then drains. */
+static void stop(Agent *agent) {
+    for (size_t i = 0; i < COUNT_OF(agent->signals); i++)
+        uv_close((uv_handle_t *)&agent->signals[i], NULL);
+    control_close(agent);
+    proxy_close(&agent->proxy);
+    node_stop(agent->node);
+    dialler_stop(&agent->dialler);
+    links_close(&agent->links);
+    if (agent->discovery)
+        discovery_stop(agent->discovery);
+    agent->discovery = NULL;
+    loop_after(&agent->loop, &agent->overdue, STORE_CLOSE_PATIENCE);
+}
+
+static void on_signal(uv_signal_t *handle, int number) {
+    (void)number;
+    stop(handle->data);
+}
+
+static void prepare_process(void) {
+    umask(0077);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    /* A browser opens hundreds of connections, each with another to the origin. */
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+#ifdef M_MMAP_THRESHOLD
+    /* Chunks come and go all the time; mapping each anew would cost a fault for every page. */
+    mallopt(M_MMAP_THRESHOLD, (int)(2 * MIB));
+    mallopt(M_TRIM_THRESHOLD, (int)(8 * MIB));
+#endif
+}
+
+static void make_node(Agent *agent) {
+    const Settings *settings = agent->settings;
+    agent->store = store_open(&agent->loop, settings->cache_directory, settings->cache_size);
+    agent->transfers = transfers_new(&agent->loop, settings->parent_proxy);
+    agent->origin = (Origin){agent->transfers, settings->origin_timeout};
+    /* An object that could never fit must not evict everything on its way. */
+    int64_t limit = store_status(agent->store).limit;
+    NodeConfig config = {
+        .name = settings->name,
+        .memory_size = min64(settings->memory_size, max64(limit, MIB)),
+        .object_size_max = min64(settings->object_size_max, limit - limit / 16),
+        .query_ttl = settings->query_ttl,
+        .uploads_max = settings->uploads_max,
+        .upload_rate_max = settings->upload_limit,
+        .never_share = settings->never_share.items,
+        .never_share_count = settings->never_share.count,
+    };
+    Ports ports = {agent->loop.env, &link_port,  &client_port, &origin_port,
+                   &agent->origin,  &store_port, agent->store};
+    agent->node = node_new(&config, &ports);
+    node_set_anonymous_only(agent->node,
+                            settings->anonymous_only || switch_is_on(anonymous_switch));
+    node_set_paused(agent->node, switch_is_on(paused_switch));
+    store_start(agent->store, agent->node);
+}
+
+static void on_sighting(void *owner, const Sighting *sighting) {
+    dialler_on_sighting(owner, sighting);
+}
+
+static void join_peers(Agent *agent) {
+    const Settings *settings = agent->settings;
+    agent->peer_port =
+        links_open(&agent->links, &agent->loop, agent->node, (int)settings->peer_port);
+    for (size_t i = 0; i < settings->peers.count; i++)
+        dialler_add(&agent->dialler, settings->peers.items[i]);
+    if (settings->discovery)
+        agent->discovery = discovery_start(&agent->loop, &node_peers(agent->node)->id,
+                                           agent->peer_port, on_sighting, &agent->dialler);
+}
+
+static void say_ready(const Agent *agent) {
+    NodeStatus status = node_status(agent->node);
+    if (status.anonymous_only)
+        log_line("anonymous-only is on: nothing goes to the internet");
+    if (status.paused)
+        log_line("sharing is paused; `nearcache resume` ends that");
+    log_line("peers connect to port %d", agent->peer_port);
+    char *address = proxy_address(&agent->proxy);
+    log_line("proxy listening on %s", address);
+    free(address);
+}
+
+/* Returns why the agent cannot run, or NULL. */
+static char *start(Agent *agent) {
+    static const int numbers[] = {SIGTERM, SIGINT};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        uv_signal_init(&agent->loop.uv, &agent->signals[i]);
+        agent->signals[i].data = agent;
+        uv_signal_start(&agent->signals[i], on_signal, numbers[i]);
+    }
+    make_node(agent);
+    agent->proxy = (Proxy){.loop = &agent->loop,
+                           .node = agent->node,
+                           .transfers = agent->transfers,
+                           .settings = agent->settings};
+    dialler_init(&agent->dialler, &agent->links, agent->transfers);
+    list_init(&agent->links.all);
+    list_init(&agent->control.sessions);
+    char *error = proxy_open(&agent->proxy);
+    if (error)
+        return error;
+    control_open(agent);
+    join_peers(agent);
+    say_ready(agent);
+    return NULL;
+}
+
+int agent_run(const Settings *settings) {
+    prepare_process();
+    Agent *agent = NEW(Agent);
+    agent->settings = settings;
+    agent->overdue.fire = on_overdue;
+    loop_init(&agent->loop);
+    char *error = start(agent);
+    int status = error ? EXIT_FAILURE : EXIT_SUCCESS;
+    if (error) {
+        log_line("%s", error);
+        free(error);
+        stop(agent);
+    }
+    loop_run(&agent->loop);
+
+    loop_cancel(&agent->loop, &agent->overdue);
+    dialler_deinit(&agent->dialler);
+    links_deinit(&agent->links);
+    transfers_close(agent->transfers);
+    store_close(agent->store);
+    node_free(agent->node);
+    loop_deinit(&agent->loop);
+    free(agent);
+    return status;
+}

@@ -1,0 +1,39 @@
+/* The running agent: a node, and the real things behind its ports. */
+#pragma once
+
+#include "host/dialler.h"
+#include "host/origin.h"
+#include "host/paths.h"
+#include "host/proxy.h"
+#include "host/store.h"
+
+typedef struct {
+    Listener *listener;
+    ControlAddress address;
+    List sessions;
+} Control;
+
+typedef struct {
+    const Settings *settings;
+    Loop loop;
+    Node *node;
+    Store *store;
+    Transfers *transfers;
+    Origin origin;
+    Proxy proxy;
+    Links links;
+    int peer_port;
+    Dialler dialler;
+    Discovery *discovery; /* NULL if it is off */
+    Control control;
+    uv_signal_t signals[2];
+    Timer overdue;
+} Agent;
+
+/* Runs until SIGTERM or SIGINT. Returns the exit status. */
+int agent_run(const Settings *settings);
+
+/* These also keep the change for later runs. They return why they could not, or NULL; the caller
+ * frees it. */
+char *agent_set_anonymous_only(Agent *agent, bool on);
+char *agent_set_paused(Agent *agent, bool paused);

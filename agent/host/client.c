@@ -1,0 +1,374 @@
+#include "host/proxy.h"
+
+#include "base/number.h"
+#include "host/log.h"
+#include "host/origin.h"
+#include "host/request_parser.h"
+
+#include <stdio.h>
+
+typedef enum {
+    CLIENT_IDLE,
+    CLIENT_HEAD,    /* a request has begun to arrive */
+    CLIENT_BUSY,    /* the node has it; pipelined requests wait their turn */
+    CLIENT_CLOSING, /* all is said; what the client still sends is dropped, lest it get a reset */
+} ClientState;
+
+typedef struct {
+    Proxy *proxy;
+    List member;
+    Stream *stream;
+    ClientState state;
+    Text input;
+    bool ended; /* the client will send no more */
+    int64_t active_at;
+    RequestParser parser;
+    Request *request;
+    RequestBody *body;
+    char *log_line;
+    int minor_version;
+    bool head_sent;
+    Framing framing;
+    bool resets; /* when all is written */
+    Timer step;
+    Timer watchdog;
+} Client;
+
+static Loop *loop_of(const Client *client) {
+    return client->proxy->loop;
+}
+
+static void forget_request(Client *client) {
+    if (client->request)
+        request_abort(client->request);
+    client->request = NULL;
+    if (client->body)
+        request_body_leave(&client->body, &client->body->client);
+    free(client->log_line);
+    client->log_line = NULL;
+}
+
+static void client_free(void *owner) {
+    Client *client = owner;
+    forget_request(client);
+    loop_cancel(loop_of(client), &client->step);
+    loop_cancel(loop_of(client), &client->watchdog);
+    list_remove(&client->member);
+    text_deinit(&client->input);
+    free(client);
+}
+
+static bool awaits_body(const Client *client) {
+    return client->state == CLIENT_BUSY && client->parser.body_follows &&
+           client->body->bytes.size < REQUEST_BODY_BACKLOG_MAX;
+}
+
+static int64_t deadline_of(const Client *client) {
+    int64_t timeout = client->proxy->settings->client_timeout;
+    int64_t last = max64(client->active_at, stream_written_at(client->stream));
+    if (stream_backlog(client->stream))
+        return last + CLIENT_STALL_TIMEOUT;
+    switch (client->state) {
+    case CLIENT_IDLE:
+        return last + CLIENT_IDLE_TIMEOUT;
+    case CLIENT_HEAD:
+        return client->active_at + timeout;
+    case CLIENT_CLOSING:
+        return last + CLIENT_LINGER_TIMEOUT;
+    case CLIENT_BUSY:
+        break;
+    }
+    /* A client that has left and one that has only closed its own direction look alike. */
+    if (client->ended)
+        return last + CLIENT_HALF_CLOSED_TIMEOUT;
+    return awaits_body(client) ? last + timeout * CLIENT_BODY_TIMEOUT_FACTOR : ENDLESS;
+}
+
+static void watch(Client *client) {
+    int64_t deadline = deadline_of(client);
+    if (deadline != ENDLESS)
+        timer_set_by(&loop_of(client)->timers, &client->watchdog, deadline);
+}
+
+static void enter(Client *client, ClientState state) {
+    client->state = state;
+    client->active_at = loop_now(loop_of(client));
+    loop_soon(loop_of(client), &client->step);
+}
+
+/* Closes after what is written. Where only the close would end the body, it must be a reset. */
+static void close_after_writing(Client *client, bool cut_short) {
+    forget_request(client);
+    enter(client, CLIENT_CLOSING);
+    client->resets = cut_short && client->framing == FRAMING_CLOSE;
+    if (!client->resets)
+        stream_finish(client->stream);
+    else if (!stream_backlog(client->stream))
+        stream_reset(client->stream);
+}
+
+void stream_write_failure(Stream *stream, const Proxy *proxy, const Failure *failure) {
+    Text head = {0};
+    Text body = {0};
+    text_printf(&head, "HTTP/1.1 %d %s\r\n", failure->status, http_status_reason(failure->status));
+    page_write_failure(failure, env_wall(&proxy->loop->env), &head, &body);
+    text_printf(&head, "Content-Length: %zu\r\nConnection: close\r\n\r\n%s", body.size, body.data);
+    stream_write_copy(stream, text_span(&head));
+    text_deinit(&head);
+    text_deinit(&body);
+}
+
+static void refuse(Client *client, Failure failure) {
+    bool too_late = client->state == CLIENT_BUSY && client->head_sent;
+    if (!too_late)
+        stream_write_failure(client->stream, client->proxy, &failure);
+    close_after_writing(client, too_late);
+}
+
+static void on_watchdog(Timer *timer) {
+    Client *client = OWNER_OF(timer, Client, watchdog);
+    if (deadline_of(client) > loop_now(loop_of(client)))
+        watch(client);
+    else if (!stream_backlog(client->stream) &&
+             (client->state == CLIENT_HEAD || awaits_body(client)))
+        refuse(client, failure_of(408, "slow-request", "The request did not arrive in time."));
+    else if (client->state == CLIENT_BUSY || stream_backlog(client->stream))
+        stream_reset(client->stream);
+    else
+        stream_close(client->stream);
+}
+
+static void begin_request(Client *client, HttpRequest *http) {
+    if (http->target[0] == '/' || http->target[0] == '*') {
+        refuse(client, failure_of(http->target[0] == '/' ? 404 : 400, "not-a-proxy-request",
+                                  "This is nearcache's proxy port. Enter it as the HTTP proxy in "
+                                  "the settings of your browser or desktop."));
+        return;
+    }
+    if (client->proxy->settings->log_urls)
+        client->log_line = string_printf("%s %s", http->method, http->target);
+    if (http->has_body) {
+        client->body = NEW(RequestBody);
+        *client->body =
+            (RequestBody){.complete = !client->parser.body_follows, .client = &client->step};
+    }
+    client->minor_version = http->minor_version;
+    client->head_sent = false;
+    enter(client, CLIENT_BUSY);
+    client->request = request_begin(client->proxy->node, http, client, client->body);
+}
+
+/* False if the connection has become a tunnel, and the client is gone. */
+static bool read_head(Client *client) {
+    /* RFC 9112, 2.2: some clients end a body with an extra line. */
+    if (client->state == CLIENT_IDLE && client->input.size)
+        text_drop_front(&client->input, strspn(client->input.data, "\r\n"));
+    if (client->state == CLIENT_IDLE && client->input.size) {
+        client->parser = (RequestParser){0};
+        client->state = CLIENT_HEAD;
+        client->active_at = loop_now(loop_of(client));
+    }
+    size_t used = 0;
+    ParseResult result = PARSE_MORE;
+    if (client->state == CLIENT_HEAD)
+        result = request_parser_head(&client->parser, text_span(&client->input), &used);
+    if (result == PARSE_FAILED)
+        refuse(client, client->parser.failure);
+    else if (result == PARSE_MORE && client->ended)
+        close_after_writing(client, false);
+    if (result != PARSE_DONE)
+        return true;
+    text_drop_front(&client->input, used);
+    HttpRequest *http = &client->parser.request;
+    bool is_tunnel = tunnel_is_asked_for(http);
+    if (is_tunnel)
+        tunnel_open(client->proxy, client->stream, http, text_span(&client->input), client->ended);
+    else
+        begin_request(client, http);
+    http_request_deinit(http);
+    if (is_tunnel)
+        client_free(client);
+    return !is_tunnel;
+}
+
+static void read_body(Client *client) {
+    RequestBody *body = client->body;
+    size_t used = 0;
+    ParseResult result = PARSE_MORE;
+    if (client->input.size)
+        result =
+            request_parser_body(&client->parser, text_span(&client->input), &used, &body->bytes);
+    text_drop_front(&client->input, used);
+    client->active_at = loop_now(loop_of(client));
+    body->complete = result == PARSE_DONE;
+    if (result == PARSE_FAILED)
+        refuse(client, client->parser.failure);
+    else if (result == PARSE_MORE && client->ended)
+        refuse(client, failure_of(400, "bad-request", "The request's body was cut off."));
+    else if (body->origin && used)
+        loop_soon(loop_of(client), body->origin);
+}
+
+static void on_step(Timer *timer) {
+    Client *client = OWNER_OF(timer, Client, step);
+    bool between_requests = client->state == CLIENT_IDLE || client->state == CLIENT_HEAD;
+    if (between_requests && stream_backlog(client->stream) < CLIENT_BACKLOG_MAX &&
+        !read_head(client))
+        return;
+    if (awaits_body(client))
+        read_body(client);
+    if (client->state == CLIENT_CLOSING ||
+        (!client->input.size && client->input.capacity > 4 * KIB))
+        text_deinit(&client->input);
+    stream_set_reading(client->stream, client->input.size < HEAD_SIZE_MAX);
+    watch(client);
+}
+
+static void on_data(void *owner, Span data) {
+    Client *client = owner;
+    if (client->state == CLIENT_CLOSING)
+        return;
+    text_add_span(&client->input, data);
+    if (client->input.size >= HEAD_SIZE_MAX)
+        stream_set_reading(client->stream, false);
+    loop_soon(loop_of(client), &client->step);
+}
+
+static void on_ended(void *owner) {
+    Client *client = owner;
+    client->ended = true;
+    client->active_at = loop_now(loop_of(client));
+    loop_soon(loop_of(client), &client->step);
+}
+
+static void on_drained(void *owner) {
+    Client *client = owner;
+    if (client->resets)
+        stream_reset(client->stream);
+    else if (client->request)
+        request_resume(client->request);
+    else if (client->input.size || client->ended)
+        loop_soon(loop_of(client), &client->step);
+    watch(client);
+}
+
+static const StreamHandler stream_handler = {on_data, on_ended, on_drained, client_free};
+
+void client_accept(void *context, uv_stream_t *server) {
+    Proxy *proxy = context;
+    Client *client = NEW(Client);
+    client->proxy = proxy;
+    client->step.fire = on_step;
+    client->watchdog.fire = on_watchdog;
+    client->stream = stream_accept(proxy->loop, server, &stream_handler, client);
+    if (!client->stream) {
+        free(client);
+        return;
+    }
+    list_append(&proxy->clients, &client->member);
+    watch(client);
+}
+
+void clients_close(Proxy *proxy) {
+    LIST_EACH (client, &proxy->clients, Client, member) {
+        if (client->state == CLIENT_BUSY)
+            stream_reset(client->stream);
+        stream_close(client->stream);
+        forget_request(client);
+        client->state = CLIENT_CLOSING;
+    }
+}
+
+static void write_status_line(Text *out, int status, const char *reason) {
+    text_add(out, "HTTP/1.1 ");
+    text_add_number(out, status);
+    text_add_char(out, ' ');
+    text_add(out, reason);
+    text_add(out, "\r\n");
+}
+
+static void send_interim(void *owner, const HttpResponse *response) {
+    Client *client = owner;
+    if (!client->minor_version)
+        return;
+    Text out = {0};
+    write_status_line(&out, response->status, response->reason);
+    fields_write(&response->fields, &out);
+    text_add(&out, "\r\n");
+    stream_write_copy(client->stream, text_span(&out));
+    text_deinit(&out);
+}
+
+static void log_request(const Client *client, const ReplyHead *head) {
+    Span outcome = span_of("");
+    for (Span rest = head->fields; rest.size;) {
+        Span line = span_cut(&rest, '\r');
+        if (span_starts(line, "Cache-Status: "))
+            outcome = span_from(line, strlen("Cache-Status: "));
+        rest = span_from(rest, 1);
+    }
+    log_line("%s %d (%.*s)", client->log_line, head->status, (int)outcome.size, outcome.data);
+}
+
+static void send_head(void *owner, const ReplyHead *head) {
+    Client *client = owner;
+    client->head_sent = true;
+    client->framing = !head->has_body           ? FRAMING_NONE
+                      : head->length != ENDLESS ? FRAMING_LENGTH
+                      : client->minor_version   ? FRAMING_CHUNKED
+                                                : FRAMING_CLOSE;
+    /* An origin that answers before the body is in will not read the rest of it. */
+    if (client->framing == FRAMING_CLOSE || client->parser.body_follows)
+        client->parser.keep_alive = false;
+    Text out = {0};
+    text_reserve(&out, head->fields.size + 128);
+    write_status_line(&out, head->status, head->reason);
+    text_add_span(&out, head->fields);
+    if (head->length != ENDLESS) {
+        text_add(&out, "Content-Length: ");
+        text_add_number(&out, head->length);
+        text_add(&out, "\r\n");
+    } else if (client->framing == FRAMING_CHUNKED) {
+        text_add(&out, "Transfer-Encoding: chunked\r\n");
+    }
+    if (!client->parser.keep_alive)
+        text_add(&out, "Connection: close\r\n");
+    else if (!client->minor_version)
+        text_add(&out, "Connection: keep-alive\r\n");
+    text_add(&out, "\r\n");
+    stream_write_copy(client->stream, text_span(&out));
+    text_deinit(&out);
+    if (client->log_line)
+        log_request(client, head);
+}
+
+static bool send_body(void *owner, Slice data) {
+    Client *client = owner;
+    bool chunked = client->framing == FRAMING_CHUNKED;
+    if (chunked) {
+        char size[24];
+        snprintf(size, sizeof size, "%zx\r\n", data.size);
+        stream_write_copy(client->stream, span_of(size));
+    }
+    stream_write(client->stream, data);
+    if (chunked)
+        stream_write_copy(client->stream, span_of("\r\n"));
+    watch(client);
+    return stream_backlog(client->stream) < CLIENT_BACKLOG_MAX &&
+           !stream_is_closing(client->stream);
+}
+
+static void send_end(void *owner, bool whole) {
+    Client *client = owner;
+    client->request = NULL;
+    if (whole && client->framing == FRAMING_CHUNKED)
+        stream_write_copy(client->stream, span_of("0\r\n\r\n"));
+    if (!whole || !client->parser.keep_alive) {
+        close_after_writing(client, !whole);
+        return;
+    }
+    forget_request(client);
+    enter(client, CLIENT_IDLE);
+}
+
+const ClientPort client_port = {send_interim, send_head, send_body, send_end};

@@ -1,0 +1,46 @@
+/* The cache file: one connection to it, used by one thread. docs/architecture.md has the schema. */
+#pragma once
+
+#include "node/ports.h"
+
+#include <sqlite3.h>
+
+enum {
+    DATABASE_VERSION = 1,
+    DATABASE_STATEMENTS = 24
+};
+
+typedef struct {
+    sqlite3 *sqlite;
+    struct {
+        const char *sql;
+        sqlite3_stmt *statement;
+    } prepared[DATABASE_STATEMENTS];
+    int error; /* the first since it was last cleared */
+} Database;
+
+typedef enum {
+    DATABASE_OPEN,
+    DATABASE_DAMAGED,
+    DATABASE_NEWER,
+    DATABASE_FAILED,
+} DatabaseOpening;
+
+/* Unless `read_only`, creates the schema in a new file. Close it whatever this returns. */
+DatabaseOpening database_open(Database *database, const char *path, bool read_only);
+void database_close(Database *database);
+
+/* `sql` is a literal. `types` has a letter for each argument: i for int64_t, d for const Id *, t
+ * for a string or NULL, b for a pointer and a size_t. NULL on failure, which every call below
+ * takes. */
+sqlite3_stmt *database_query(Database *database, const char *sql, const char *types, ...);
+/* False at the end, where it resets the statement. Reset one that is left before its end. */
+bool database_next(Database *database, sqlite3_stmt *statement);
+/* Runs the statement to its end. Returns the first column of its first row, or 0. */
+int64_t database_value(Database *database, sqlite3_stmt *statement);
+void database_run(Database *database, const char *sql);
+
+uint64_t database_checksum(int64_t key, int64_t offset, const void *data, size_t size);
+
+/* Carries out a STORE_LOOKUP, STORE_READ or STORE_LIST. */
+void database_read(Database *database, StoreOp *op);

@@ -1,0 +1,26 @@
+/* Keeps one link to every agent that was configured or discovered. */
+#pragma once
+
+#include "host/discovery.h"
+#include "host/link.h"
+#include "host/transfers.h"
+
+typedef struct {
+    Links *links;
+    Transfers *transfers;
+    List targets;
+    size_t count;
+    bool stopped;
+} Dialler;
+
+void dialler_init(Dialler *dialler, Links *links, Transfers *transfers);
+/* `address` is HOST[:PORT], and known to be well formed. */
+void dialler_add(Dialler *dialler, const char *address);
+void dialler_on_sighting(Dialler *dialler, const Sighting *sighting);
+void dialler_stop(Dialler *dialler);
+/* After the loop has run out. */
+void dialler_deinit(Dialler *dialler);
+
+/* Why a configured peer is not linked: one sentence each, to `report`. */
+void dialler_report(const Dialler *dialler, void (*report)(void *context, const char *problem),
+                    void *context);

@@ -1,0 +1,333 @@
+#include "host/discovery.h"
+
+#include "base/limits.h"
+#include "base/text.h"
+#include "host/log.h"
+#include "proto/peer.h"
+
+#include <avahi-client/client.h>
+#include <avahi-client/lookup.h>
+#include <avahi-client/publish.h>
+#include <avahi-common/error.h>
+#include <avahi-common/malloc.h>
+#include <avahi-common/simple-watch.h>
+#include <openssl/crypto.h>
+
+typedef struct {
+    List member;
+    bool is_state;
+    char *problem;
+    Sighting sighting;
+} News;
+
+typedef struct {
+    List member;
+    Discovery *discovery;
+    int tries;
+} Resolving;
+
+struct Discovery {
+    /* The loop's thread */
+    uv_async_t wake;
+    pthread_t thread;
+    DiscoverySighted *sighted;
+    void *owner;
+    char *problem;
+
+    /* Avahi's thread */
+    char *id;
+    int port;
+    AvahiEntryGroup *group;
+    AvahiServiceBrowser *browser;
+    List resolving;
+
+    /* Under the mutex */
+    uv_mutex_t mutex;
+    uv_cond_t changed;
+    AvahiSimplePoll *poll;
+    List news;
+    bool stopping;
+    bool stopped;
+};
+
+static void news_free(News *news) {
+    free(news->problem);
+    free(news->sighting.service);
+    free(news->sighting.host);
+    free(news);
+}
+
+/* Takes the strings in `value`. */
+static void post(Discovery *discovery, News value) {
+    News *news = NEW(News);
+    *news = value;
+    uv_mutex_lock(&discovery->mutex);
+    list_append(&discovery->news, &news->member);
+    if (!discovery->stopping)
+        uv_async_send(&discovery->wake);
+    uv_mutex_unlock(&discovery->mutex);
+}
+
+static void post_state(Discovery *discovery, const char *problem, int error) {
+    char *text = !problem ? NULL
+                 : error  ? string_printf("%s (%s)", problem, avahi_strerror(error))
+                          : alloc_string(problem);
+    post(discovery, (News){.is_state = true, .problem = text});
+}
+
+static void on_wake(uv_async_t *handle) {
+    Discovery *discovery = OWNER_OF(handle, Discovery, wake);
+    for (;;) {
+        uv_mutex_lock(&discovery->mutex);
+        News *news =
+            list_is_empty(&discovery->news) ? NULL : LIST_SHIFT(&discovery->news, News, member);
+        uv_mutex_unlock(&discovery->mutex);
+        if (!news)
+            return;
+        if (!news->is_state) {
+            discovery->sighted(discovery->owner, &news->sighting);
+        } else if (!span_equal(span_of(news->problem), span_of(discovery->problem))) {
+            if (news->problem)
+                log_line("cannot find peers by itself: %s. It keeps trying; --peer works without.",
+                         news->problem);
+            else
+                log_line("looking for peers on the local network");
+            char *old = discovery->problem;
+            discovery->problem = news->problem;
+            news->problem = old;
+        }
+        news_free(news);
+    }
+}
+
+/* OUR_OWN cannot be relied on, so an agent is known by the ID in its TXT record. */
+static bool read_id(AvahiStringList *txt, Id *id) {
+    AvahiStringList *item = avahi_string_list_find(txt, "id");
+    char *value = NULL;
+    size_t size = 0;
+    bool found = item && avahi_string_list_get_pair(item, NULL, &value, NULL) == 0 && value &&
+                 OPENSSL_hexstr2buf_ex(id->bytes, sizeof id->bytes, &size, value, '\0') &&
+                 size == sizeof id->bytes;
+    avahi_free(value);
+    return found;
+}
+
+static char *host_of(const AvahiAddress *address, AvahiIfIndex interface) {
+    char text[AVAHI_ADDRESS_STR_MAX];
+    avahi_address_snprint(text, sizeof text, address);
+    if (address->proto == AVAHI_PROTO_INET)
+        return alloc_string(text);
+    const uint8_t *bytes = address->data.ipv6.address;
+    bool link_local = bytes[0] == 0xfe && (bytes[1] & 0xc0) == 0x80;
+    return link_local ? string_printf("[%s%%25%d]", text, interface) : string_printf("[%s]", text);
+}
+
+static void resolve(AvahiClient *client, Resolving *resolving, AvahiIfIndex interface,
+                    AvahiProtocol protocol, const char *name, const char *domain);
+
+static void on_resolved(AvahiServiceResolver *resolver, AvahiIfIndex interface,
+                        AvahiProtocol protocol, AvahiResolverEvent event, const char *name,
+                        const char *type, const char *domain, const char *host_name,
+                        const AvahiAddress *address, uint16_t port, AvahiStringList *txt,
+                        AvahiLookupResultFlags flags, void *context) {
+    (void)type;
+    (void)host_name;
+    (void)flags;
+    Resolving *resolving = context;
+    Sighting sighting = {.interface = interface, .protocol = protocol, .port = port};
+    if (event == AVAHI_RESOLVER_FOUND && address && read_id(txt, &sighting.id)) {
+        sighting.service = alloc_string(name);
+        sighting.host = host_of(address, interface);
+        post(resolving->discovery, (News){.sighting = sighting});
+    }
+    if (event == AVAHI_RESOLVER_FOUND)
+        resolving->tries = DISCOVERY_RESOLVE_TRIES;
+    resolve(avahi_service_resolver_get_client(resolver), resolving, interface, protocol, name,
+            domain);
+    /* A client may hold only 1,024 objects. */
+    avahi_service_resolver_free(resolver);
+}
+
+/* Frees `resolving` once it has no tries left. */
+static void resolve(AvahiClient *client, Resolving *resolving, AvahiIfIndex interface,
+                    AvahiProtocol protocol, const char *name, const char *domain) {
+    if (resolving->tries++ < DISCOVERY_RESOLVE_TRIES && name &&
+        avahi_service_resolver_new(client, interface, protocol, name, PEER_SERVICE_TYPE, domain,
+                                   resolving->tries == 1 ? protocol : AVAHI_PROTO_UNSPEC, 0,
+                                   on_resolved, resolving))
+        return;
+    list_remove(&resolving->member);
+    free(resolving);
+}
+
+static void on_browsed(AvahiServiceBrowser *browser, AvahiIfIndex interface, AvahiProtocol protocol,
+                       AvahiBrowserEvent event, const char *name, const char *type,
+                       const char *domain, AvahiLookupResultFlags flags, void *context) {
+    (void)type;
+    (void)flags;
+    Discovery *discovery = context;
+    if (event == AVAHI_BROWSER_NEW) {
+        Resolving *resolving = NEW(Resolving);
+        resolving->discovery = discovery;
+        list_append(&discovery->resolving, &resolving->member);
+        resolve(avahi_service_browser_get_client(browser), resolving, interface, protocol, name,
+                domain);
+    } else if (event == AVAHI_BROWSER_REMOVE) {
+        post(discovery, (News){.sighting = {alloc_string(name), interface, protocol}});
+    } else if (event == AVAHI_BROWSER_FAILURE) {
+        avahi_simple_poll_quit(discovery->poll);
+    }
+}
+
+static void on_group_state(AvahiEntryGroup *group, AvahiEntryGroupState state, void *context) {
+    (void)group;
+    if (state == AVAHI_ENTRY_GROUP_COLLISION || state == AVAHI_ENTRY_GROUP_FAILURE)
+        avahi_simple_poll_quit(((Discovery *)context)->poll);
+}
+
+static bool announce(Discovery *discovery, AvahiClient *client) {
+    if (!discovery->group)
+        discovery->group = avahi_entry_group_new(client, on_group_state, discovery);
+    if (!discovery->group)
+        return false;
+    char *name = string_printf("nearcache %.12s", discovery->id);
+    char *id = string_printf("id=%s", discovery->id);
+    bool announced =
+        !avahi_entry_group_is_empty(discovery->group) ||
+        (avahi_entry_group_add_service(discovery->group, AVAHI_IF_UNSPEC, AVAHI_PROTO_UNSPEC, 0,
+                                       name, PEER_SERVICE_TYPE, NULL, NULL,
+                                       (uint16_t)discovery->port, id, NULL) == 0 &&
+         avahi_entry_group_commit(discovery->group) == 0);
+    free(name);
+    free(id);
+    return announced;
+}
+
+static void begin_work(Discovery *discovery, AvahiClient *client) {
+    if (!discovery->browser)
+        discovery->browser =
+            avahi_service_browser_new(client, AVAHI_IF_UNSPEC, AVAHI_PROTO_UNSPEC,
+                                      PEER_SERVICE_TYPE, NULL, 0, on_browsed, discovery);
+    if (!discovery->browser) {
+        post_state(discovery, "Avahi will not browse", avahi_client_errno(client));
+        avahi_simple_poll_quit(discovery->poll);
+    } else if (!announce(discovery, client)) {
+        /* Browsing alone still finds every agent that can announce itself. */
+        post_state(discovery, "Avahi will not announce this agent", avahi_client_errno(client));
+    } else {
+        post_state(discovery, NULL, 0);
+    }
+}
+
+/* This is first called before avahi_client_new has returned. */
+static void on_client_state(AvahiClient *client, AvahiClientState state, void *context) {
+    Discovery *discovery = context;
+    switch (state) {
+    case AVAHI_CLIENT_S_RUNNING:
+        begin_work(discovery, client);
+        break;
+    case AVAHI_CLIENT_S_REGISTERING:
+    case AVAHI_CLIENT_S_COLLISION:
+        if (discovery->group)
+            avahi_entry_group_reset(discovery->group);
+        break;
+    case AVAHI_CLIENT_FAILURE:
+        avahi_simple_poll_quit(discovery->poll);
+        __attribute__((fallthrough));
+    case AVAHI_CLIENT_CONNECTING:
+        post_state(discovery, "avahi-daemon is not running", 0);
+        break;
+    }
+}
+
+/* One life of the client. After the daemon restarts, nothing of the old one can be used. */
+static void run_client(Discovery *discovery) {
+    int error = 0;
+    AvahiClient *client =
+        avahi_client_new(avahi_simple_poll_get(discovery->poll), AVAHI_CLIENT_NO_FAIL,
+                         on_client_state, discovery, &error);
+    if (client) {
+        avahi_simple_poll_loop(discovery->poll);
+        avahi_client_free(client);
+        post(discovery, (News){0});
+    } else {
+        post_state(discovery, "Avahi cannot be reached over the system's D-Bus", error);
+    }
+    discovery->group = NULL;
+    discovery->browser = NULL;
+    while (!list_is_empty(&discovery->resolving))
+        free(LIST_SHIFT(&discovery->resolving, Resolving, member));
+}
+
+static void *run(void *context) {
+    Discovery *discovery = context;
+    uv_mutex_lock(&discovery->mutex);
+    while (!discovery->stopping) {
+        discovery->poll = avahi_simple_poll_new();
+        uv_mutex_unlock(&discovery->mutex);
+        if (discovery->poll)
+            run_client(discovery);
+        uv_mutex_lock(&discovery->mutex);
+        if (discovery->poll)
+            avahi_simple_poll_free(discovery->poll);
+        discovery->poll = NULL;
+        if (!discovery->stopping)
+            uv_cond_timedwait(&discovery->changed, &discovery->mutex,
+                              DISCOVERY_RETRY * UINT64_C(1000000));
+    }
+    discovery->stopped = true;
+    uv_cond_broadcast(&discovery->changed);
+    uv_mutex_unlock(&discovery->mutex);
+    return NULL;
+}
+
+Discovery *discovery_start(Loop *loop, const Id *id, int port, DiscoverySighted *sighted,
+                           void *owner) {
+    Text hex = {0};
+    text_add_hex(&hex, id->bytes, sizeof id->bytes);
+    Discovery *discovery = NEW(Discovery);
+    discovery->sighted = sighted;
+    discovery->owner = owner;
+    discovery->problem = alloc_string("Avahi has not answered yet");
+    discovery->id = text_take(&hex);
+    discovery->port = port;
+    list_init(&discovery->resolving);
+    list_init(&discovery->news);
+    if (uv_mutex_init(&discovery->mutex) || uv_cond_init(&discovery->changed) ||
+        uv_async_init(&loop->uv, &discovery->wake, on_wake) ||
+        pthread_create(&discovery->thread, NULL, run, discovery))
+        abort();
+    return discovery;
+}
+
+const char *discovery_problem(const Discovery *discovery) {
+    return discovery->problem;
+}
+
+static void on_closed(uv_handle_t *handle) {
+    Discovery *discovery = OWNER_OF(handle, Discovery, wake);
+    pthread_join(discovery->thread, NULL);
+    LIST_EACH (news, &discovery->news, News, member)
+        news_free(news);
+    uv_mutex_destroy(&discovery->mutex);
+    uv_cond_destroy(&discovery->changed);
+    free(discovery->problem);
+    free(discovery->id);
+    free(discovery);
+}
+
+void discovery_stop(Discovery *discovery) {
+    uv_mutex_lock(&discovery->mutex);
+    discovery->stopping = true;
+    if (discovery->poll)
+        avahi_simple_poll_quit(discovery->poll);
+    uv_cond_broadcast(&discovery->changed);
+    while (!discovery->stopped &&
+           uv_cond_timedwait(&discovery->changed, &discovery->mutex,
+                             DISCOVERY_CLOSE_PATIENCE * UINT64_C(1000000)) == 0)
+        continue;
+    /* A thread that a frozen daemon holds up is left, with its memory, to the end of the process.
+     */
+    uv_close((uv_handle_t *)&discovery->wake, discovery->stopped ? on_closed : NULL);
+    uv_mutex_unlock(&discovery->mutex);
+}

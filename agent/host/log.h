@@ -1,0 +1,4 @@
+#pragma once
+
+/* One line on standard error, from any thread. Control characters cannot get through. */
+void log_line(const char *format, ...) __attribute__((format(printf, 1, 2)));

@@ -1,0 +1,24 @@
+/* The origin port, on libcurl. */
+#pragma once
+
+#include "host/transfers.h"
+#include "node/ports.h"
+
+/* A request's body on its way from the client to the origin. Each side clears its own timer when
+ * it leaves, and the last one frees it. */
+typedef struct {
+    Text bytes;
+    bool complete;
+    Timer *client; /* woken when there is room */
+    Timer *origin; /* woken when there is more */
+} RequestBody;
+
+void request_body_leave(RequestBody **body, Timer **side);
+
+/* The context of origin_port. */
+typedef struct {
+    Transfers *transfers;
+    int64_t timeout;
+} Origin;
+
+extern const OriginPort origin_port;

@@ -1,0 +1,40 @@
+/* Every setting, from the file and from the command line. docs/settings.md lists them. */
+#pragma once
+
+#include "base/span.h"
+
+typedef struct {
+    char **items;
+    size_t count;
+    size_t capacity;
+} Strings;
+
+typedef struct {
+    char *listen_address;
+    int64_t listen_port;
+    char *cache_directory;
+    int64_t cache_size; /* -1 for a share of the disk */
+    int64_t object_size_max;
+    int64_t memory_size;
+    Strings peers;
+    int64_t peer_port;
+    bool discovery;
+    int64_t query_ttl;
+    bool anonymous_only;
+    Strings never_share;
+    char *parent_proxy;
+    int64_t uploads_max;
+    int64_t upload_limit;
+    char *name;
+    bool log_urls;
+    int64_t client_timeout;
+    int64_t origin_timeout;
+} Settings;
+
+void settings_init(Settings *settings);
+void settings_deinit(Settings *settings);
+
+/* These return a message that the caller frees, or NULL. */
+char *settings_set(Settings *settings, Span key, Span value);
+/* A missing file is a mistake only if it is `required`. */
+char *settings_read_file(Settings *settings, const char *path, bool required);

@@ -1,0 +1,90 @@
+#include "host/status.h"
+
+json_t *status_text(const char *string) {
+    Text printable = {0};
+    text_add_printable(&printable, span_of(string));
+    json_t *text = json_string(text_string(&printable));
+    text_deinit(&printable);
+    return text;
+}
+
+static json_t *peers_of(const Agent *agent) {
+    json_t *list = json_array();
+    LIST_EACH (peer, &node_peers(agent->node)->up, Peer, member) {
+        Text id = {0};
+        text_add_hex(&id, peer->id.bytes, sizeof peer->id.bytes);
+        const char *via = peer->discovered ? "mdns" : peer->dialled ? "configured" : "incoming";
+        json_array_append_new(list, json_pack("{ss so so ss}", "id", id.data, "name",
+                                              status_text(peer->name), "address",
+                                              status_text(link_address(peer->link)), "via", via));
+        text_deinit(&id);
+    }
+    return list;
+}
+
+static json_t *discovery_of(const Agent *agent) {
+    if (!agent->discovery)
+        return json_pack("{ss ss}", "state", "off", "reason", "the discovery setting is off");
+    const char *problem = discovery_problem(agent->discovery);
+    return json_pack("{ss so}", "state", problem ? "unavailable" : "running", "reason",
+                     problem ? status_text(problem) : json_null());
+}
+
+static void add_problem(void *list, const char *problem) {
+    if (problem)
+        json_array_append_new(list, status_text(problem));
+}
+
+typedef struct {
+    const char *name;
+    int64_t value;
+} Count;
+
+static json_t *counts_of(const Count *counts) {
+    json_t *object = json_object();
+    for (; counts->name; counts++)
+        json_object_set_new(object, counts->name, json_integer(counts->value));
+    return object;
+}
+
+json_t *status_of(const Agent *agent) {
+    NodeStatus node = node_status(agent->node);
+    StoreStatus store = store_status(agent->store);
+    json_t *problems = json_array();
+    add_problem(problems, store.problem);
+    dialler_report(&agent->dialler, add_problem, problems);
+    const Count bytes[] = {{"local", node.bytes.local},           {"peer", node.bytes.peer},
+                           {"origin", node.bytes.origin},         {"served", node.bytes.served},
+                           {"tunnelled", agent->proxy.tunnelled}, {0}};
+    const Count stored[] = {{"bytes", store.bytes},
+                            {"limit", store.limit},
+                            {"objects", store.objects},
+                            {"pending_writes", store.pending_writes},
+                            {0}};
+    const Count queries[] = {{"sent", node.queries.sent},
+                             {"received", node.queries.received},
+                             {"duplicates", node.queries.duplicates},
+                             {"forwarded", node.queries.forwarded},
+                             {0}};
+    const Count transfers[] = {
+        {"uploads", (int64_t)node.uploads}, {"downloads", (int64_t)node.downloads}, {0}};
+
+    json_t *status = json_object();
+    char *address = proxy_address(&agent->proxy);
+    json_object_set_new(status, "version", json_string(NEARCACHE_VERSION));
+    json_object_set_new(status, "name", status_text(agent->settings->name));
+    json_object_set_new(status, "listen", json_string(address));
+    json_object_set_new(status, "peer_port", json_integer(agent->peer_port));
+    json_object_set_new(status, "anonymous_only", json_boolean(node.anonymous_only));
+    json_object_set_new(status, "paused", json_boolean(node.paused));
+    json_object_set_new(status, "peers", peers_of(agent));
+    json_object_set_new(status, "discovery", discovery_of(agent));
+    json_object_set_new(status, "bytes", counts_of(bytes));
+    json_object_set_new(status, "store", counts_of(stored));
+    json_object_set_new(status, "queries", counts_of(queries));
+    json_object_set_new(status, "transfers", counts_of(transfers));
+    json_object_set_new(status, "lines", json_integer((json_int_t)node.lines));
+    json_object_set_new(status, "problems", problems);
+    free(address);
+    return status;
+}

@@ -1,0 +1,10 @@
+/* The agent's state as JSON (docs/commands.md). Scripts rely on every member. */
+#pragma once
+
+#include "host/agent.h"
+
+#include <jansson.h>
+
+json_t *status_of(const Agent *agent);
+/* A JSON string of any bytes, made printable. */
+json_t *status_text(const char *string);

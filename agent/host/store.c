@@ -1,0 +1,347 @@
+#include "host/store.h"
+
+#include "base/number.h"
+#include "host/log.h"
+#include "host/paths.h"
+#include "host/writer.h"
+
+#include <errno.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+enum {
+    ORDER_BUCKETS = 4096
+};
+
+struct Store {
+    Node *node;
+    char *directory;
+    int lock;
+    bool usable;
+    int64_t limit;
+    char *problem;
+    uv_async_t news;
+    uv_thread_t threads[2];
+    Writer writer;
+    Database reader;
+
+    /* The loop's thread alone */
+    int64_t pending;
+    int64_t pending_writes;
+    int64_t pending_bytes;
+    int64_t pending_purges;
+    uint32_t changes[ORDER_BUCKETS]; /* under way, by the first bits of the ID */
+    int64_t objects;
+    int64_t bytes;
+    bool has_passing_problem;
+
+    /* Under the mutex */
+    uv_mutex_t mutex;
+    uv_cond_t writable;
+    uv_cond_t readable;
+    List writes;
+    List reads;
+    List background_reads;
+    List done;
+    Evictions evictions;
+    int64_t written_objects;
+    int64_t written_bytes;
+    int error;
+    bool disk_is_full;
+    bool stopping;
+};
+
+static bool is_read(const StoreOp *op) {
+    return op->kind == STORE_LOOKUP || op->kind == STORE_READ || op->kind == STORE_LIST;
+}
+
+static void take_batch(Store *store, List *batch) {
+    size_t bytes = 0;
+    for (int count = 0;
+         count < STORE_BATCH_OPS && bytes < STORE_BATCH_SIZE && !list_is_empty(&store->writes);
+         count++) {
+        StoreOp *op = LIST_SHIFT(&store->writes, StoreOp, member);
+        list_append(batch, &op->member);
+        bytes += op->data.size;
+    }
+}
+
+static void report_batch(Store *store, List *batch) {
+    Writer *writer = &store->writer;
+    while (!list_is_empty(batch))
+        list_append(&store->done, list_shift(batch));
+    for (size_t i = 0; i < writer->evictions.count; i++) {
+        Evictions *all = &store->evictions;
+        all->items = alloc_grow(all->items, all->count, &all->capacity, sizeof(Eviction));
+        all->items[all->count++] = writer->evictions.items[i];
+    }
+    writer->evictions.count = 0;
+    store->written_objects = writer->objects;
+    store->written_bytes = writer->bytes;
+    store->error = writer->error;
+    store->disk_is_full = writer->room < min64(writer->limit, MIB);
+    uv_async_send(&store->news);
+}
+
+static void run_writer(void *context) {
+    Store *store = context;
+    List batch;
+    list_init(&batch);
+    /* The limit may be lower than at the last run. */
+    writer_apply(&store->writer, &batch);
+    uv_mutex_lock(&store->mutex);
+    report_batch(store, &batch);
+    bool tidying = false;
+    while (!store->stopping || !list_is_empty(&store->writes)) {
+        if (!list_is_empty(&store->writes)) {
+            take_batch(store, &batch);
+            uv_mutex_unlock(&store->mutex);
+            writer_apply(&store->writer, &batch);
+            uv_mutex_lock(&store->mutex);
+            report_batch(store, &batch);
+            tidying = false;
+        } else if (!store->writer.has_freed) {
+            uv_cond_wait(&store->writable, &store->mutex);
+        } else if (!tidying) {
+            tidying = uv_cond_timedwait(&store->writable, &store->mutex,
+                                        STORE_VACUUM_DELAY * UINT64_C(1000000));
+        } else {
+            uv_mutex_unlock(&store->mutex);
+            writer_tidy(&store->writer);
+            uv_mutex_lock(&store->mutex);
+        }
+    }
+    uv_mutex_unlock(&store->mutex);
+}
+
+static void run_reader(void *context) {
+    Store *store = context;
+    uv_mutex_lock(&store->mutex);
+    while (!store->stopping) {
+        List *queue = list_is_empty(&store->reads) ? &store->background_reads : &store->reads;
+        if (list_is_empty(queue)) {
+            uv_cond_wait(&store->readable, &store->mutex);
+            continue;
+        }
+        StoreOp *op = LIST_SHIFT(queue, StoreOp, member);
+        uv_mutex_unlock(&store->mutex);
+        store->reader.error = 0;
+        database_read(&store->reader, op);
+        uv_mutex_lock(&store->mutex);
+        list_append(&store->done, &op->member);
+        uv_async_send(&store->news);
+    }
+    uv_mutex_unlock(&store->mutex);
+}
+
+/* Takes `problem`. */
+static void set_problem(Store *store, char *problem) {
+    if (problem && (!store->problem || strcmp(problem, store->problem) != 0))
+        log_line("%s", problem);
+    free(store->problem);
+    store->problem = problem;
+}
+
+static uint32_t *changes_of(Store *store, const StoreOp *op) {
+    return &store->changes[(op->id.bytes[0] << 8 | op->id.bytes[1]) % ORDER_BUCKETS];
+}
+
+static void count(Store *store, const StoreOp *op, int step) {
+    store->pending += step;
+    if (store->pending)
+        uv_ref((uv_handle_t *)&store->news);
+    else
+        uv_unref((uv_handle_t *)&store->news);
+    if (is_read(op))
+        return;
+    store->pending_writes += step;
+    store->pending_bytes += step * (int64_t)(sizeof *op + op->data.size + op->record.size);
+    store->pending_purges += op->kind == STORE_PURGE_ALL ? step : 0;
+    if (op->kind != STORE_TOUCH)
+        *changes_of(store, op) += (uint32_t)step;
+}
+
+static void note_health(Store *store, int error, bool disk_is_full) {
+    if (error || disk_is_full)
+        set_problem(store,
+                    string_printf("Nothing can be added to the cache in %s: %s.", store->directory,
+                                  disk_is_full ? "the disk is full" : sqlite3_errstr(error)));
+    else if (store->has_passing_problem)
+        set_problem(store, NULL);
+    store->has_passing_problem = error || disk_is_full;
+}
+
+static void on_news(uv_async_t *handle) {
+    Store *store = OWNER_OF(handle, Store, news);
+    List done;
+    list_init(&done);
+    uv_mutex_lock(&store->mutex);
+    while (!list_is_empty(&store->done))
+        list_append(&done, list_shift(&store->done));
+    Evictions evictions = store->evictions;
+    store->evictions = (Evictions){0};
+    store->objects = store->written_objects;
+    store->bytes = store->written_bytes;
+    int error = store->error;
+    bool disk_is_full = store->disk_is_full;
+    uv_mutex_unlock(&store->mutex);
+
+    note_health(store, error, disk_is_full);
+    while (!list_is_empty(&done)) {
+        StoreOp *op = LIST_SHIFT(&done, StoreOp, member);
+        if (op->damaged)
+            set_problem(store, string_printf("A damaged object was dropped from the cache in %s. "
+                                             "The disk may be failing.",
+                                             store->directory));
+        count(store, op, -1);
+        store_op_done(op);
+    }
+    for (size_t i = 0; i < evictions.count; i++)
+        node_on_evicted(store->node, &evictions.items[i].id, evictions.items[i].key,
+                        evictions.items[i].was_last);
+    free(evictions.items);
+}
+
+static void submit(void *context, StoreOp *op) {
+    Store *store = context;
+    bool refused =
+        !store->usable || (op->kind == STORE_WRITE && store->pending_bytes > STORE_QUEUE_MAX);
+    /* A lookup must see the changes that came before it, so it queues behind any that may matter.
+     */
+    bool in_order = !is_read(op) || (op->kind != STORE_READ && store->pending_purges) ||
+                    (op->kind == STORE_LOOKUP && *changes_of(store, op)) ||
+                    (op->kind == STORE_LIST && store->pending_writes);
+    count(store, op, 1);
+    uv_mutex_lock(&store->mutex);
+    if (refused) {
+        list_append(&store->done, &op->member);
+        uv_async_send(&store->news);
+    } else {
+        list_append(in_order         ? &store->writes
+                    : op->background ? &store->background_reads
+                                     : &store->reads,
+                    &op->member);
+    }
+    uv_mutex_unlock(&store->mutex);
+    uv_cond_signal(in_order ? &store->writable : &store->readable);
+}
+
+const StorePort store_port = {submit};
+
+static void set_aside(const char *path) {
+    static const char *const companions[] = {"-wal", "-shm"};
+    char *aside = string_printf("%s.damaged", path);
+    rename(path, aside);
+    free(aside);
+    for (size_t i = 0; i < COUNT_OF(companions); i++) {
+        char *companion = string_printf("%s%s", path, companions[i]);
+        unlink(companion);
+        free(companion);
+    }
+}
+
+/* Returns why the cache cannot be used, or NULL. */
+static const char *open_files(Store *store, const char *path) {
+    if (!paths_make_directory(store->directory))
+        return strerror(errno);
+    store->lock = open(store->directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (store->lock < 0)
+        return strerror(errno);
+    if (flock(store->lock, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK)
+        return "another agent is using it";
+    Database *database = &store->writer.database;
+    DatabaseOpening opening = database_open(database, path, false);
+    if (opening == DATABASE_DAMAGED) {
+        database_close(database);
+        set_aside(path);
+        set_problem(store,
+                    string_printf("The cache was damaged, and has been started anew. The old "
+                                  "file is %s.damaged, and can be deleted.",
+                                  path));
+        opening = database_open(database, path, false);
+    }
+    if (opening == DATABASE_NEWER)
+        return "a newer version of nearcache made it";
+    if (opening != DATABASE_OPEN)
+        return sqlite3_errstr(database->error);
+    return database_open(&store->reader, path, true) == DATABASE_OPEN
+               ? NULL
+               : sqlite3_errstr(store->reader.error);
+}
+
+Store *store_open(Loop *loop, const char *directory, int64_t limit) {
+    Store *store = NEW(Store);
+    store->directory = alloc_string(directory);
+    store->lock = -1;
+    if (uv_mutex_init(&store->mutex) || uv_cond_init(&store->writable) ||
+        uv_cond_init(&store->readable) || uv_async_init(&loop->uv, &store->news, on_news))
+        abort();
+    uv_unref((uv_handle_t *)&store->news);
+    list_init(&store->writes);
+    list_init(&store->reads);
+    list_init(&store->background_reads);
+    list_init(&store->done);
+
+    char *path = string_printf("%s/cache.db", directory);
+    const char *cause = open_files(store, path);
+    struct stat file = {0};
+    stat(path, &file);
+    free(path);
+    store->usable = !cause;
+    /* The cache's own file counts as free, or the limit would shrink as it fills. */
+    int64_t share = (disk_free(directory) + file.st_size) / DEFAULT_CACHE_DISK_SHARE;
+    store->limit = limit >= 0 ? limit : min64(DEFAULT_CACHE_SIZE, share);
+    if (cause) {
+        set_problem(store,
+                    string_printf("The cache in %s cannot be used: %s. Only small objects are "
+                                  "kept, in memory.",
+                                  directory, cause));
+        store->limit = max64(store->limit, limit >= 0 ? 0 : DEFAULT_MEMORY_SIZE);
+        database_close(&store->writer.database);
+        return store;
+    }
+    writer_init(&store->writer, store->directory, store->limit);
+    store->objects = store->written_objects = store->writer.objects;
+    store->bytes = store->written_bytes = store->writer.bytes;
+    return store;
+}
+
+void store_start(Store *store, Node *node) {
+    store->node = node;
+    if (store->usable && (uv_thread_create(&store->threads[0], run_writer, store) ||
+                          uv_thread_create(&store->threads[1], run_reader, store)))
+        abort();
+}
+
+StoreStatus store_status(const Store *store) {
+    return (StoreStatus){store->bytes, store->limit, store->objects, store->pending_writes,
+                         store->problem};
+}
+
+static void on_closed(uv_handle_t *handle) {
+    Store *store = OWNER_OF(handle, Store, news);
+    uv_mutex_destroy(&store->mutex);
+    uv_cond_destroy(&store->writable);
+    uv_cond_destroy(&store->readable);
+    free(store->evictions.items);
+    free(store->problem);
+    free(store->directory);
+    free(store);
+}
+
+void store_close(Store *store) {
+    uv_mutex_lock(&store->mutex);
+    store->stopping = true;
+    uv_cond_signal(&store->writable);
+    uv_cond_signal(&store->readable);
+    uv_mutex_unlock(&store->mutex);
+    for (size_t i = 0; store->usable && i < COUNT_OF(store->threads); i++)
+        uv_thread_join(&store->threads[i]);
+    /* The last connection to close folds the journal into the file, if it can write. */
+    database_close(&store->reader);
+    if (store->usable)
+        writer_deinit(&store->writer);
+    if (store->lock >= 0)
+        close(store->lock);
+    uv_close((uv_handle_t *)&store->news, on_closed);
+}

@@ -1,0 +1,36 @@
+# The core decides and does no I/O, so it links nothing but hashes and a cipher.
+core_sources = files(
+  'base/alloc.c', 'base/blob.c', 'base/crypto.c', 'base/extents.c', 'base/quantity.c',
+  'base/span.c', 'base/table.c', 'base/text.c', 'base/timers.c',
+  'http/caching.c', 'http/date.c', 'http/directives.c', 'http/fields.c', 'http/message.c',
+  'http/page.c', 'http/portal.c', 'http/range.c', 'http/url.c', 'http/validators.c',
+  'http/vary.c',
+  'cache/lifetime.c', 'cache/lines.c', 'cache/record.c',
+  'overlay/flood.c', 'overlay/gossip.c', 'overlay/peers.c', 'overlay/routes.c', 'overlay/seal.c',
+  'node/answer.c', 'node/choice.c', 'node/entry.c', 'node/fetch.c', 'node/fill.c',
+  'node/forward.c', 'node/links.c', 'node/node.c', 'node/race.c', 'node/reply.c',
+  'node/request.c', 'node/saving.c', 'node/search.c', 'node/segments.c', 'node/source.c',
+  'node/source_origin.c', 'node/source_peer.c', 'node/store_op.c', 'node/trial.c',
+  'node/upload.c',
+)
+core_needs = [proto, dependency('libcrypto', version: '>= 3.0'), dependency('libxxhash')]
+core = declare_dependency(
+  dependencies: core_needs,
+  link_with: static_library('core', core_sources, dependencies: core_needs))
+
+host_sources = files(
+  'host/agent.c', 'host/client.c', 'host/control.c', 'host/database.c', 'host/dial.c',
+  'host/dialler.c', 'host/discovery.c', 'host/link.c', 'host/listener.c', 'host/log.c',
+  'host/loop.c', 'host/origin.c', 'host/paths.c', 'host/proxy.c', 'host/request_parser.c',
+  'host/settings.c', 'host/settings_file.c', 'host/status.c', 'host/store.c', 'host/stream.c',
+  'host/tls.c', 'host/transfers.c', 'host/tunnel.c', 'host/writer.c',
+  'cli/ask.c', 'cli/change.c', 'cli/cli.c', 'cli/run.c', 'cli/show.c',
+)
+host_needs = [
+  core, control_proto, llhttp, dependency('libuv'), dependency('libcurl', version: '>= 7.87'),
+  dependency('sqlite3'), dependency('avahi-client'), dependency('libssl'), dependency('inih'),
+  dependency('threads'),
+]
+host = declare_dependency(
+  dependencies: host_needs,
+  link_with: static_library('host', host_sources, dependencies: host_needs))
