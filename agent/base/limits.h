@@ -42,6 +42,7 @@
 #define PORTAL_PAGES_KEPT 16
 
 /* Client and origin connections */
+#define TIMERS_PER_RUN 4096
 #define READ_BUFFER_SIZE (256 * KIB)
 #define ORIGIN_BUFFER_SIZE (128 * KIB)
 #define CLIENT_BACKLOG_MAX (256 * KIB)
@@ -99,6 +100,7 @@
 #define PEER_STALL_TICKS 3
 #define PEER_GIVE_UP_TICKS 50
 #define PROOF_HOLD_TICKS 5
+#define SLOW_PEER_PENALTY (10 * SECOND)
 #define BUSY_RETRY 50
 #define BUSY_GRACE 200
 #define BUSY_GRACE_LAST_RESORT (1 * MINUTE)

@@ -80,7 +80,7 @@ int64_t timers_next(const Timers *timers) {
 }
 
 void timers_run(Timers *timers, int64_t now) {
-    while (timers_next(timers) <= now) {
+    for (int count = 0; count < TIMERS_PER_RUN && timers_next(timers) <= now; count++) {
         Timer *timer = LIST_FIRST(&timers->soon, Timer, soon);
         if (!timer)
             timer = timers->heap[0];

@@ -39,4 +39,5 @@ bool timer_is_set(const Timer *timer);
 
 /* When timers_run next has work: 0 for at once, ENDLESS for never. */
 int64_t timers_next(const Timers *timers);
+/* Fires a bounded number, so that a long chain of them cannot keep I/O waiting. */
 void timers_run(Timers *timers, int64_t now);

@@ -21,6 +21,7 @@ typedef struct {
     ClientState state;
     Text input;
     bool ended; /* the client will send no more */
+    bool has_asked;
     int64_t active_at;
     RequestParser parser;
     Request *request;
@@ -70,7 +71,7 @@ static int64_t deadline_of(const Client *client) {
         return last + CLIENT_STALL_TIMEOUT;
     switch (client->state) {
     case CLIENT_IDLE:
-        return last + CLIENT_IDLE_TIMEOUT;
+        return last + (client->has_asked ? CLIENT_IDLE_TIMEOUT : timeout);
     case CLIENT_HEAD:
         return client->active_at + timeout;
     case CLIENT_CLOSING:
@@ -145,6 +146,12 @@ static void begin_request(Client *client, HttpRequest *http) {
                                   "the settings of your browser or desktop."));
         return;
     }
+    Url url;
+    const char *error = url_parse(&url, span_of(http->target));
+    if (error) {
+        refuse(client, failure_of(400, "bad-request", "The URL cannot be used: %s.", error));
+        return;
+    }
     if (client->proxy->settings->log_urls)
         client->log_line = string_printf("%s %s", http->method, http->target);
     if (http->has_body) {
@@ -154,6 +161,7 @@ static void begin_request(Client *client, HttpRequest *http) {
     }
     client->minor_version = http->minor_version;
     client->head_sent = false;
+    client->has_asked = true;
     enter(client, CLIENT_BUSY);
     client->request = request_begin(client->proxy->node, http, client, client->body);
 }

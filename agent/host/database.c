@@ -62,9 +62,10 @@ DatabaseOpening database_open(Database *database, const char *path, bool read_on
         database_run(database, format);
         database_run(database, schema);
     }
-    /* Debian's default of overwriting deleted pages makes eviction 200 times slower. */
+    /* Debian's default of overwriting every deleted page makes eviction 200 times slower. FAST only
+     * wipes pages that are written anyway, so that no stray copy of a row outlasts a purge. */
     char *tuning =
-        string_printf("PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF;"
+        string_printf("PRAGMA synchronous = NORMAL; PRAGMA secure_delete = FAST;"
                       "PRAGMA journal_size_limit = %lld; PRAGMA wal_autocheckpoint = %lld;"
                       "SELECT objects FROM totals;",
                       (long long)STORE_JOURNAL_MAX, (long long)(STORE_JOURNAL_MAX / (16 * KIB)));

@@ -3,7 +3,7 @@
 #include "base/limits.h"
 #include "base/number.h"
 
-#include <sys/random.h>
+#include <time.h>
 
 static int64_t now_of(void *context) {
     return loop_now(context);
@@ -29,7 +29,7 @@ static void random_of(void *context, void *bytes, size_t size) {
 }
 
 static void on_alarm(uv_timer_t *alarm) {
-    OWNER_OF(alarm, Loop, alarm)->alarm_at = 0;
+    OWNER_OF(alarm, Loop, alarm)->alarm_at = ENDLESS;
 }
 
 static void on_before_wait(uv_prepare_t *handle) {
@@ -47,6 +47,7 @@ static void on_before_wait(uv_prepare_t *handle) {
 
 void loop_init(Loop *loop) {
     *loop = (Loop){
+        .alarm_at = ENDLESS,
         .env = {&loop->timers, loop, now_of, wall_of, random_of},
         .read_buffer = alloc_raw(READ_BUFFER_SIZE),
     };

@@ -130,6 +130,8 @@ ParseResult request_parser_head(RequestParser *parser, Span input, size_t *used)
             *used = (size_t)(at + 1 - input.data);
             return parse_whole_head(parser, (Span){input.data, *used});
         }
+        if (at + 1 < end && at[1] == ':')
+            return refuse(parser, 400, "a header field has no name");
         /* llhttp would join a folded line to the one before. */
         if (at + 1 < end && (at[1] == ' ' || at[1] == '\t'))
             return refuse(parser, 400, "a header field is folded over lines");

@@ -173,14 +173,13 @@ static bool purge_url(Writer *writer, StoreOp *op) {
               database_query(database, "SELECT key FROM objects WHERE id = ?", "d", &op->id))) &&
          delete_object(writer, key);)
         op->count++;
-    database_run(database, "PRAGMA secure_delete = OFF");
+    database_run(database, "PRAGMA secure_delete = FAST");
     return true;
 }
 
 /* Overwriting gigabytes would take minutes, and the file is cut down to its first pages anyway. */
 static bool purge_all(Writer *writer, StoreOp *op) {
-    database_run(&writer->database, "PRAGMA secure_delete = FAST; DELETE FROM chunks;"
-                                    "DELETE FROM objects; PRAGMA secure_delete = OFF");
+    database_run(&writer->database, "DELETE FROM chunks; DELETE FROM objects");
     op->count = writer->objects;
     writer->objects = writer->bytes = 0;
     writer->has_freed = true;

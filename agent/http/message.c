@@ -62,6 +62,7 @@ const char *http_response_parse(HttpResponse *response, Span head) {
     Span code = span_cut(&line, ' ');
     int64_t status = code.size == 3 ? span_number(code, 999) : -1;
     http_response_init(response, (int)status, line);
+    response->is_http10 = span_is(version, "HTTP/1.0");
     if (!span_starts(version, "HTTP/") || status < 100)
         return "its status line is malformed";
     return fields_parse(&response->fields, head) ? NULL : "it has too many header fields";

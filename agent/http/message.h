@@ -13,6 +13,7 @@ typedef struct {
 
 typedef struct {
     int status;
+    bool is_http10;
     char *reason;
     Fields fields;
 } HttpResponse;

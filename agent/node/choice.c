@@ -18,11 +18,22 @@ static bool can_supply(const Offer *offer, const Fill *fill, int64_t offset) {
            offer_suits(offer, fill);
 }
 
+int64_t choice_reach(const Fill *fill, int64_t offset) {
+    int64_t reach = offset;
+    LIST_EACH(offer, &fill->entry->offers, Offer, member) {
+        int64_t theirs = reach_of(offer, fill, offset);
+        /* Where only the peer knows the length, its end is the body's. */
+        if (theirs > reach && offer_suits(offer, fill))
+            reach = theirs >= offer->record.length ? ENDLESS : theirs;
+    }
+    return reach;
+}
+
 /* Lower is better; -1 rules the offer out. */
 static int64_t merit_of(const Offer *offer, const Fill *fill, int64_t offset,
                         Choosiness choosiness) {
     int64_t now = node_now(fill->node);
-    if (offer->state == OFFER_SLOW)
+    if (offer->state == OFFER_SLOW && now - offer->used_at < SLOW_PEER_PENALTY)
         return choosiness == CHOOSE_ANY ? 4 * (int64_t)QUERY_TTL_MAX * 2 : -1;
     if (offer->state == OFFER_BUSY &&
         (choosiness == CHOOSE_FREE || now - offer->busy_at < BUSY_RETRY))

@@ -85,11 +85,15 @@ Failure node_anonymous_failure(void) {
                       "run: nearcache anonymous off");
 }
 
+Failure node_loop_failure(void) {
+    return failure_of(508, "loop",
+                      "The request has come back to this agent in a loop. Check that "
+                      "parent-proxy does not lead back here.");
+}
+
 bool node_admit_tunnel(const Node *node, const HttpRequest *http, Failure *failure) {
     if (fetch_would_loop(node, http))
-        *failure = failure_of(508, "loop",
-                              "The request has come back to this agent in a loop. Check that "
-                              "parent-proxy does not lead back here.");
+        *failure = node_loop_failure();
     else if (node->anonymous_only)
         *failure = node_anonymous_failure();
     else

@@ -65,7 +65,7 @@ void node_link_frame(Node *node, Peer *peer, WireBytes frame);
 void node_link_drained(Node *node, const Peer *peer);
 void node_link_closed(Node *node, Peer *peer);
 
-/* Takes the contents of `http`. `body` goes to the origin port with the request. */
+/* Takes the contents of `http`, whose target url_parse accepts. `body` goes to the origin port. */
 Request *request_begin(Node *node, HttpRequest *http, void *client, void *body);
 void request_resume(Request *request);
 /* The client is gone, and is not called again. */

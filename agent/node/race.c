@@ -94,11 +94,36 @@ static bool is_sure(const Source *source) {
     return source->kind == SOURCE_ORIGIN || source->follows || source->received >= RACE_LEAD;
 }
 
+bool race_is_covered(const Reader *reader) {
+    const Fill *fill = reader->fill;
+    for (int64_t hole = reader_hole(reader); hole < reader_end(reader);) {
+        int64_t reach = reader->asks_peers ? choice_reach(fill, hole) : hole;
+        LIST_EACH(source, &fill->sources, Source, member) {
+            if (source->state != SOURCE_ASKING && source->position <= hole)
+                reach = max64(reach, source->end);
+        }
+        if (reach == hole)
+            return false;
+        hole = extents_next_gap(&fill->held, reach);
+    }
+    return true;
+}
+
 bool race_is_settled(const Reader *reader) {
     if (!is_missing_bytes(reader))
         return !reader->failed;
     const Source *source = race_source_for(reader);
-    return source && (is_sure(source) || reader_hole(reader) - reader->position >= RACE_LEAD);
+    return source && (is_sure(source) || reader_hole(reader) - reader->position >= RACE_LEAD) &&
+           race_is_covered(reader);
+}
+
+bool race_is_ready(const Reader *reader) {
+    if (!is_missing_bytes(reader))
+        return true;
+    const Source *source = race_source_for(reader);
+    bool vouched = source && source->state == SOURCE_FEEDING;
+    return (vouched || reader_hole(reader) > reader->gate) &&
+           (reader->origin == ORIGIN_ALLOWED || race_is_covered(reader));
 }
 
 /* Of two sources that bring the same bytes, the one that can go at once, if any. */
@@ -127,20 +152,35 @@ static Source *surplus_of(Source *a, Source *b) {
                : NULL;
 }
 
+/* False if a reader would be left without, which would only start the loser again. */
+static bool can_replace(Source *winner, const Source *loser) {
+    int64_t aim = winner->aim;
+    winner->aim = max64(aim, min64(loser->position, winner->position + FOLLOW_DISTANCE_MAX));
+    Source *rival = winner->fill->race.rival;
+    if (rival == winner)
+        winner->fill->race.rival = NULL;
+    LIST_EACH(reader, &winner->fill->readers, Reader, member) {
+        if (race_serves(loser, reader) && !race_serves(winner, reader)) {
+            winner->aim = aim;
+            winner->fill->race.rival = rival;
+            return false;
+        }
+    }
+    return true;
+}
+
 static void drop_surplus(const Reader *reader) {
-    Race *race = &reader->fill->race;
     Source *kept = NULL;
-    LIST_EACH (source, &reader->fill->sources, Source, member) {
+    LIST_EACH(source, &reader->fill->sources, Source, member) {
         if (!race_serves(source, reader))
             continue;
         Source *surplus = kept ? surplus_of(kept, source) : NULL;
-        if (!kept || surplus == kept)
-            kept = source;
-        if (!surplus)
+        Source *winner = !kept || surplus == kept ? source : kept;
+        if (surplus && !can_replace(winner, surplus))
             continue;
-        source_drop(surplus);
-        if (race->rival == kept)
-            race->rival = NULL;
+        kept = winner;
+        if (surplus)
+            source_drop(surplus);
     }
 }
 
@@ -181,7 +221,8 @@ static void challenge(Fill *fill, const Reader *reader, const Source *origin) {
         if (other->kind == SOURCE_PEER && heads_for(other, reader))
             return;
     }
-    Offer *offer = choice_pick(fill, hole, CHOOSE_INSISTING);
+    bool origin_is_mute = origin->state == SOURCE_ASKING && origin->ticks >= PEER_STALL_TICKS;
+    Offer *offer = choice_pick(fill, hole, origin_is_mute ? CHOOSE_ANY : CHOOSE_INSISTING);
     if (!offer) {
         int64_t retry = choice_retry_time(fill, hole);
         if (retry)
@@ -271,6 +312,12 @@ static void supply(Fill *fill, Reader *reader) {
         return;
     drop_surplus(reader);
     Source *source = race_source_for(reader);
+    /* A rival that has outlived those it was up against has won. */
+    if (source && source == fill->race.rival && list_count(&fill->sources) == 1) {
+        source->aim = max64(source->aim, hole);
+        fill->race.rival = NULL;
+        fill->pushed = false;
+    }
     if (!source) {
         if (hole < focus + READ_AHEAD_ORIGIN / 2)
             find_source(fill, reader);

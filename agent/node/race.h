@@ -13,7 +13,11 @@ void race_step(Fill *fill);
 int64_t race_horizon(const Source *source);
 /* Whether the reader is so surely supplied that its request needs no fetch of its own. */
 bool race_is_settled(const Reader *reader);
-/* Whether the origin or a peer is bringing the reader's next missing byte. */
+/* Whether every byte that the reader lacks is on its way, or offered by a peer. */
+bool race_is_covered(const Reader *reader);
+/* Whether the rest is sure enough to follow that the head may go out. */
+bool race_is_ready(const Reader *reader);
+/* The source that is bringing the reader's next missing byte, or NULL. */
 Source *race_source_for(const Reader *reader);
 bool race_serves(const Source *source, const Reader *reader);
 /* The client in whose name the origin may be asked for the reader's next missing byte, or NULL. */
@@ -30,6 +34,8 @@ typedef enum {
 } Choosiness;
 
 Offer *choice_pick(const Fill *fill, int64_t offset, Choosiness choosiness);
+/* How far from `offset` any peer can supply the fill; `offset` if none can. */
+int64_t choice_reach(const Fill *fill, int64_t offset);
 Source *choice_start(Fill *fill, Offer *offer, const Reader *reader);
 /* When a busy peer is worth asking again, or 0 if none is. */
 int64_t choice_retry_time(const Fill *fill, int64_t offset);

@@ -133,6 +133,7 @@ void reply_from_record(Request *request, const Record *record, int status, Exten
 void reply_from_origin(Request *request, const OriginHead *head) {
     Reply *reply = &request->reply;
     reply->basis = BASIS_ORIGIN;
+    reply->came_as_http10 = head->response.is_http10;
     reply->status = head->response.status;
     reply->reason = alloc_string(head->response.reason);
     reply->has_body = has_body(request, reply->status);
@@ -147,7 +148,9 @@ static void write_cache_status(const Request *request, Text *out) {
     const Fill *fill = reader->fill;
     int64_t first = max64(reader->position, reader->gate);
     bool own = reply->basis == BASIS_ORIGIN;
-    bool from_peer = !own && (reply->from_peer || extents_has(&fill->from_peer, first));
+    const Source *source = race_source_for(reader);
+    bool from_peer = !own && (reply->from_peer || extents_has(&fill->from_peer, first) ||
+                              (source && source->kind == SOURCE_PEER));
     bool all_here =
         reader_hole(reader) >= reader_end(reader) && !extents_has(&fill->from_origin, first);
     bool unasked = reply->basis == BASIS_FRESH ||
@@ -174,7 +177,7 @@ static void write_cache_status(const Request *request, Text *out) {
 
 static void send_head(Request *request) {
     Reply *reply = &request->reply;
-    text_add(&reply->fields, "Via: 1.1 nearcache\r\n");
+    text_add(&reply->fields, reply->came_as_http10 ? "Via: 1.0 nearcache\r\n" : "Via: 1.1 nearcache\r\n");
     ReplyHead head = {reply->status, reply->reason, text_span(&reply->fields), reply->length,
                       reply->has_body};
     if (request->client)

@@ -14,6 +14,7 @@ Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) 
     request->body = body;
     request->http = *http;
     *http = (HttpRequest){0};
+    url_parse(&request->url, span_of(request->http.target));
     request->step.fire = on_step;
     request->reader =
         (Reader){.wake = &request->step, .http = &request->http, .url = &request->url};
@@ -224,8 +225,19 @@ static void abandon_copy(Request *request) {
 static bool is_ready(Reader *reader) {
     Slice data;
     ReadResult result = reader_peek(reader, &data);
-    return result == READ_END ||
-           (result == READ_DATA && (!reader->gate || reader_hole(reader) > reader->gate));
+    return result == READ_END || (result == READ_DATA && race_is_ready(reader));
+}
+
+/* With no origin to fall back on, half a body is worse than a clear refusal. */
+static void give_up_unless_covered(Request *request) {
+    Reader *reader = &request->reader;
+    int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
+    if (reader->origin != ORIGIN_BARRED || race_is_covered(reader))
+        return;
+    if (node_now(request->node) < deadline)
+        timer_set_by(request->node->env->timers, &request->step, deadline);
+    else
+        reader_fail(reader);
 }
 
 static void commit(Request *request) {
@@ -310,6 +322,8 @@ static void race(Request *request) {
     if (reader->fill && reader->origin != ORIGIN_RACING) {
         if (is_ready(reader))
             commit(request);
+        else
+            give_up_unless_covered(request);
         return;
     }
     if (!request->origin_asked)
@@ -348,13 +362,8 @@ static void classify(Request *request) {
 /* False if the request has been answered. */
 static bool admit(Request *request) {
     const HttpRequest *http = &request->http;
-    const char *error = url_parse(&request->url, span_of(http->target));
-    Failure failure = {0};
-    if (error)
-        failure = failure_of(400, "bad-request", "The URL cannot be used: %s.", error);
-    else if (fetch_would_loop(request->node, http))
-        node_admit_tunnel(request->node, http, &failure);
-    if (failure.status) {
+    if (fetch_would_loop(request->node, http)) {
+        Failure failure = node_loop_failure();
         reply_with_failure(request, &failure);
         return false;
     }

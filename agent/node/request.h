@@ -27,6 +27,7 @@ typedef struct {
     int64_t length;
     bool has_body;
     int64_t time_to_live;
+    bool came_as_http10;
     bool stored;
     bool from_peer;
 

@@ -52,7 +52,10 @@ static bool is_deputy(const Upload *upload) {
             return false;
     }
     LIST_EACH (source, &fill->sources, Source, member) {
-        if (source->kind == SOURCE_ORIGIN && source != fill->race.rival)
+        /* One that has had to start over shows no progress for a while, through no fault. */
+        bool catching_up = source->state == SOURCE_PROVING || source->position < source->aim ||
+                           (source->state == SOURCE_ASKING && source->ticks < PROOF_HOLD_TICKS);
+        if (source->kind == SOURCE_ORIGIN && source != fill->race.rival && !catching_up)
             return true;
     }
     return false;

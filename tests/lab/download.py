@@ -58,7 +58,7 @@ class Download:
 
     def __init__(self, host: Host, url: str, *, proxy: str = "",
                  headers: Mapping[str, str] | None = None, options: Sequence[str] = (),
-                 timeout: float = 3 * PATIENCE, held: bool = False) -> None:
+                 timeout: float = PATIENCE, held: bool = False) -> None:
         self._url = url
         self.received = 0
         self._digest = hashlib.sha256()

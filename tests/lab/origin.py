@@ -17,6 +17,7 @@ from urllib.parse import unquote
 from .body import Body, Content, FileBody, as_body
 from .host import LOOPBACK, Host
 from .resource import Gate, Request, Resource
+from .waiting import PATIENCE
 
 Headers = Mapping[str, str] | Iterable[tuple[str, str]]
 Handler = Callable[["Exchange"], None]
@@ -95,6 +96,7 @@ class Exchange(BaseHTTPRequestHandler):
         """Answer as a file server does, with conditional and range requests."""
         resource.requests.append(self.record)
         time.sleep(resource.delay)
+        resource.answering.wait(PATIENCE)
         body = resource.body
         headers = _describe(resource, body)
         status, start, end = resource.status, 0, body.size

@@ -66,6 +66,12 @@ class Gate:
         self.opened.set()
 
 
+def _set_event() -> threading.Event:
+    event = threading.Event()
+    event.set()
+    return event
+
+
 @dataclass
 class Resource:
     """Every field may be changed between requests."""
@@ -84,6 +90,7 @@ class Resource:
     delay: float = 0  # Seconds before the response head.
     rate: float | None = None  # Bytes a second, for each response.
     modified: int = field(default_factory=lambda: int(time.time()) - 86400)
+    answering: threading.Event = field(default_factory=_set_event)  # Clear it to hold back heads.
     requests: list[Request] = field(default_factory=list)
     gates: list[Gate] = field(default_factory=list)
 

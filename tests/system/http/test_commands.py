@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from lab import MIB, wait_until
+from lab import MIB, Agent, wait_until
 from system.http.scripted import Held, fresh, then_close
 from system.http.wire import Client, head, noise, request
 
@@ -52,8 +52,13 @@ def test_port_in_use_is_named(make_agent, listener):
     assert str(listener.port) in result.stderr and "in use" in result.stderr
 
 
-def test_second_agent_in_one_home_leaves_the_first_alone(agent):
-    assert agent.command(*agent.run_arguments(), check=False).returncode == FAILURE
+def test_second_agent_in_one_home_proxies_and_leaves_the_first_alone(agent, site):
+    second = Agent(agent.home).start()
+    try:
+        assert Client(second).get(site.serve(fresh())).body == b"body"
+        assert "another agent is using it" in second.log
+    finally:
+        second.stop()
     assert agent.status()["listen"] == Client(agent).authority
 
 

@@ -14,16 +14,14 @@ def lab(make_lab):
 
 
 def start_from_peer(lab, **options):
-    """A download that a peer is feeding, some way in, with the origin's first fetch given up."""
+    """A download that a peer is feeding, some way in. The origin answers once `file.answering`."""
     holder, asker = lab.agents(2)
     file = lab.origin.add("/file", SIZE, **options)
     hold(file, holder)
     holder.host.limit_rate(16 * MBIT)
-    gate = file.gate(0)
+    file.answering.clear()
     download = asker.download(file.url)
     download.wait_received(MIB)
-    wait_until(lambda: all(request.done for request in file.requests), "the origin to be dropped")
-    gate.release()
     return file, holder, asker, download
 
 
@@ -109,6 +107,7 @@ MISHAPS = {
 def test_the_origin_sends_just_the_rest_when_the_peer(lab, mishap):
     file, holder, asker, download = start_from_peer(lab)
     MISHAPS[mishap](holder)
+    file.answering.set()
     assert_intact(file, download.wait())
     assert file.requests[-1].status == 206
     assert 0 < asker.status()["bytes"]["origin"] <= SIZE - MIB
@@ -118,6 +117,7 @@ def test_the_origin_sends_just_the_rest_when_the_peer(lab, mishap):
 def test_a_download_outlives_its_peer_with_an_origin_that_cannot_resume(lab, kind):
     file, holder, asker, download = start_from_peer(lab, **ORIGIN_KINDS[kind])
     holder.kill()
+    file.answering.set()
     assert_intact(file, download.wait())
     asker.wait_stored()
     assert_intact(file, asker.get(file.url))
@@ -129,6 +129,7 @@ def test_the_client_is_cut_off_when_the_peer_dies_and_the_object_has_changed(lab
     old = file.body
     file.change()
     holder.kill()
+    file.answering.set()
     response = download.wait()
     assert response.exit_code != 0 and response.size < SIZE
     assert response.sha256 == old.sha256_of_first(response.size)
