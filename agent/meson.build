@@ -24,12 +24,13 @@ host_sources = files(
   'host/loop.c', 'host/origin.c', 'host/paths.c', 'host/proxy.c', 'host/request_parser.c',
   'host/settings.c', 'host/settings_file.c', 'host/status.c', 'host/store.c', 'host/stream.c',
   'host/tls.c', 'host/transfers.c', 'host/tunnel.c', 'host/writer.c',
+  'sim/sim_store.c', 'sim/uplink.c', 'sim/visit.c', 'sim/wire.c', 'sim/world.c',
   'cli/ask.c', 'cli/change.c', 'cli/cli.c', 'cli/run.c', 'cli/show.c',
 )
 host_needs = [
   core, control_proto, llhttp, dependency('libuv'), dependency('libcurl', version: '>= 7.87'),
   dependency('sqlite3'), dependency('avahi-client'), dependency('libssl'), dependency('inih'),
-  dependency('threads'),
+  dependency('threads'), dependency('zlib'), cc.find_library('m'),
 ]
 host = declare_dependency(
   dependencies: host_needs,

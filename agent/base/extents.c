@@ -81,3 +81,10 @@ int64_t extents_next_held(const Extents *set, int64_t from) {
 int64_t extents_end(const Extents *set) {
     return set->count ? set->items[set->count - 1].end : 0;
 }
+
+int64_t extents_size(const Extents *set) {
+    int64_t size = 0;
+    for (size_t i = 0; i < set->count; i++)
+        size = min64(size + set->items[i].end - set->items[i].start, ENDLESS);
+    return size;
+}

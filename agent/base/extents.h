@@ -27,6 +27,8 @@ int64_t extents_remove(Extents *set, int64_t start, int64_t end);
 int64_t extents_next_gap(const Extents *set, int64_t from);
 /* The first offset from `from` on that is in the set, or ENDLESS. */
 int64_t extents_next_held(const Extents *set, int64_t from);
+/* How many offsets there are, up to ENDLESS. */
+int64_t extents_size(const Extents *set);
 /* One past the last offset, or 0. */
 int64_t extents_end(const Extents *set);
 

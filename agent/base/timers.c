@@ -79,12 +79,18 @@ int64_t timers_next(const Timers *timers) {
     return timers->count ? timers->heap[0]->deadline : ENDLESS;
 }
 
+bool timers_fire(Timers *timers, int64_t now) {
+    if (timers_next(timers) > now)
+        return false;
+    Timer *timer = LIST_FIRST(&timers->soon, Timer, soon);
+    if (!timer)
+        timer = timers->heap[0];
+    timer_cancel(timers, timer);
+    timer->fire(timer);
+    return true;
+}
+
 void timers_run(Timers *timers, int64_t now) {
-    for (int count = 0; count < TIMERS_PER_RUN && timers_next(timers) <= now; count++) {
-        Timer *timer = LIST_FIRST(&timers->soon, Timer, soon);
-        if (!timer)
-            timer = timers->heap[0];
-        timer_cancel(timers, timer);
-        timer->fire(timer);
-    }
+    for (int count = 0; count < TIMERS_PER_RUN && timers_fire(timers, now); count++)
+        continue;
 }

@@ -39,5 +39,7 @@ bool timer_is_set(const Timer *timer);
 
 /* When timers_run next has work: 0 for at once, ENDLESS for never. */
 int64_t timers_next(const Timers *timers);
+/* Fires the first timer if it is due, and returns whether it was. */
+bool timers_fire(Timers *timers, int64_t now);
 /* Fires a bounded number, so that a long chain of them cannot keep I/O waiting. */
 void timers_run(Timers *timers, int64_t now);

@@ -19,17 +19,10 @@ static bool resolve_one(Span spec, int64_t length, Extent *part) {
     return first >= 0 && last >= first;
 }
 
-static int64_t total_size(const Extents *parts) {
-    int64_t size = 0;
-    for (size_t i = 0; i < parts->count; i++)
-        size = min64(size + parts->items[i].end - parts->items[i].start, ENDLESS);
-    return size;
-}
-
 static void merge_if_overlapping(Extents *parts) {
     Extents merged = {0};
     extents_add_all(&merged, parts);
-    if (total_size(&merged) < total_size(parts)) {
+    if (extents_size(&merged) < extents_size(parts)) {
         extents_deinit(parts);
         *parts = merged;
     } else {

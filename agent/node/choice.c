@@ -20,7 +20,7 @@ static bool can_supply(const Offer *offer, const Fill *fill, int64_t offset) {
 
 int64_t choice_reach(const Fill *fill, int64_t offset) {
     int64_t reach = offset;
-    LIST_EACH(offer, &fill->entry->offers, Offer, member) {
+    LIST_EACH (offer, &fill->entry->offers, Offer, member) {
         int64_t theirs = reach_of(offer, fill, offset);
         /* Where only the peer knows the length, its end is the body's. */
         if (theirs > reach && offer_suits(offer, fill))

@@ -294,19 +294,25 @@ void reader_seek(Reader *reader, Extent range) {
 
 void reader_attach(Reader *reader, Fill *fill, Extent range) {
     reader->fill = fill_retain(fill);
-    reader->failed = false;
+    reader->failed = reader->origin_failed = false;
     /* Clients come first, so that sources are planned for them and peers tag along. */
     if (reader->http)
         list_prepend(&fill->readers, &reader->member);
     else
         list_append(&fill->readers, &reader->member);
     reader_seek(reader, range);
+    if (reader->http && reader_end(reader) != ENDLESS)
+        saving_expect(fill, reader_end(reader) - range.start);
 }
 
 void reader_detach(Reader *reader) {
     if (!reader->fill)
         return;
     list_remove(&reader->member);
+    LIST_EACH (source, &reader->fill->sources, Source, member) {
+        if (source->sponsor == reader)
+            source->sponsor = NULL;
+    }
     fill_wake(reader->fill);
     fill_release(&reader->fill);
 }

@@ -47,7 +47,8 @@ typedef struct {
     Window window;
     int slow_windows;
     bool tried_peer;
-    Source *rival; /* on trial beside the others */
+    Source *rival;   /* on trial beside the others */
+    bool takes_over; /* the rival is the origin, asked by a deputy whose fetcher crawls */
     Window trial;
     int64_t rival_bytes;
     int64_t rival_after;
@@ -55,9 +56,7 @@ typedef struct {
     int64_t origin_rate; /* as a trial showed, or 0 */
     int64_t front;       /* how far the fetcher has got */
     int64_t busy_since;
-    int64_t searched_for; /* one past the hole that peers were last asked about */
-    bool origin_failed;
-    Failure failure;
+    Failure failure; /* the latest */
 } Race;
 
 struct Fill {
@@ -93,9 +92,11 @@ typedef struct {
     Fill *fill;
     Timer *wake;
     int64_t position;
-    int64_t end;  /* may lie beyond the body's */
-    int64_t gate; /* a byte that must be there before the first is delivered */
+    int64_t end;          /* may lie beyond the body's */
+    int64_t gate;         /* a byte that must be there before the first is delivered */
+    int64_t searched_for; /* one past the hole that peers were last asked about */
     bool failed;
+    bool origin_failed; /* when asked in its name; others who shared that fetch may still try */
 
     /* A local client's request, which outlives the reader; NULL for a peer. */
     const HttpRequest *http;
@@ -146,7 +147,7 @@ bool fill_is_clogged(const Fill *fill);
 int64_t fill_read_ahead(const Fill *fill, bool from_peer);
 int64_t fill_memory(const Fill *fill);
 
-/* The caller has set `wake` and the members after `failed`. */
+/* The caller has set `wake` and the members from `http` on. */
 void reader_attach(Reader *reader, Fill *fill, Extent range);
 void reader_seek(Reader *reader, Extent range);
 /* Does nothing to a reader that is not attached. */

@@ -15,11 +15,11 @@ static void on_interim(void *owner, const HttpResponse *response) {
 static void follow(Request *request, const OriginHead *head, Fill *fill, Extent part) {
     request_drop_reply(request);
     reply_from_origin(request, head);
-    request->reply.stored = !fill->retired && fill->saving.state != SAVING_OFF;
     request->reader.origin = fill->entry ? ORIGIN_ALLOWED : ORIGIN_BARRED;
     request->reader.asks_peers = request->asks_peers;
     reader_attach(&request->reader, fill, part);
-    source_origin_adopt(fill, request->fetch, part);
+    request->reply.stored = !fill->retired && fill->saving.state != SAVING_OFF;
+    source_origin_adopt(&request->reader, request->fetch, part);
     request->fetch = NULL;
 }
 

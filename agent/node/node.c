@@ -6,6 +6,16 @@
 #include "node/search.h"
 #include "node/upload.h"
 
+NodeConfig node_config_default(void) {
+    return (NodeConfig){
+        .name = "",
+        .memory_size = DEFAULT_MEMORY_SIZE,
+        .object_size_max = DEFAULT_OBJECT_SIZE,
+        .query_ttl = DEFAULT_QUERY_TTL,
+        .uploads_max = DEFAULT_UPLOADS,
+    };
+}
+
 Node *node_new(const NodeConfig *config, const Ports *ports) {
     Node *node = NEW(Node);
     node->config = *config;

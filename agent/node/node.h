@@ -38,6 +38,7 @@ typedef struct {
     bool paused;
 } NodeStatus;
 
+NodeConfig node_config_default(void);
 Node *node_new(const NodeConfig *config, const Ports *ports);
 /* Ends the work that no client or peer is waiting for. */
 void node_stop(Node *node);

@@ -77,6 +77,10 @@ int64_t race_horizon(const Source *source) {
 static bool is_wanted(const Source *source) {
     const Fill *fill = source->fill;
     bool useful = source->position < source->end;
+    /* Overtaken or not, a peer is measured against the origin to the end of the trial. */
+    if (source->kind == SOURCE_PEER && !source_is_stalled(source) && trial_opposes(source) &&
+        fill->race.rival->kind == SOURCE_ORIGIN && is_wanted(fill->race.rival))
+        return true;
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (heads_for(source, reader))
             return true;
@@ -98,7 +102,7 @@ bool race_is_covered(const Reader *reader) {
     const Fill *fill = reader->fill;
     for (int64_t hole = reader_hole(reader); hole < reader_end(reader);) {
         int64_t reach = reader->asks_peers ? choice_reach(fill, hole) : hole;
-        LIST_EACH(source, &fill->sources, Source, member) {
+        LIST_EACH (source, &fill->sources, Source, member) {
             if (source->state != SOURCE_ASKING && source->position <= hole)
                 reach = max64(reach, source->end);
         }
@@ -123,7 +127,8 @@ bool race_is_ready(const Reader *reader) {
     const Source *source = race_source_for(reader);
     bool vouched = source && source->state == SOURCE_FEEDING;
     return (vouched || reader_hole(reader) > reader->gate) &&
-           (reader->origin == ORIGIN_ALLOWED || race_is_covered(reader));
+           ((reader->origin == ORIGIN_ALLOWED && !reader->origin_failed) ||
+            race_is_covered(reader));
 }
 
 /* Of two sources that bring the same bytes, the one that can go at once, if any. */
@@ -159,7 +164,7 @@ static bool can_replace(Source *winner, const Source *loser) {
     Source *rival = winner->fill->race.rival;
     if (rival == winner)
         winner->fill->race.rival = NULL;
-    LIST_EACH(reader, &winner->fill->readers, Reader, member) {
+    LIST_EACH (reader, &winner->fill->readers, Reader, member) {
         if (race_serves(loser, reader) && !race_serves(winner, reader)) {
             winner->aim = aim;
             winner->fill->race.rival = rival;
@@ -171,7 +176,7 @@ static bool can_replace(Source *winner, const Source *loser) {
 
 static void drop_surplus(const Reader *reader) {
     Source *kept = NULL;
-    LIST_EACH(source, &reader->fill->sources, Source, member) {
+    LIST_EACH (source, &reader->fill->sources, Source, member) {
         if (!race_serves(source, reader))
             continue;
         Source *surplus = kept ? surplus_of(kept, source) : NULL;
@@ -184,7 +189,7 @@ static void drop_surplus(const Reader *reader) {
     }
 }
 
-const Reader *race_sponsor(const Reader *reader) {
+Reader *race_sponsor(Reader *reader) {
     const Fill *fill = reader->fill;
     if (reader->http)
         return reader;
@@ -246,7 +251,7 @@ static bool has_stalled_source(const Reader *reader) {
 }
 
 /* Returns whether a peer was asked, or is worth waiting for. `patient`: there is no other way. */
-static bool turn_to_peers(Fill *fill, const Reader *reader, bool patient) {
+static bool turn_to_peers(Fill *fill, Reader *reader, bool patient) {
     Entry *entry = fill->entry;
     int64_t hole = reader_hole(reader);
     int64_t now = node_now(fill->node);
@@ -260,9 +265,8 @@ static bool turn_to_peers(Fill *fill, const Reader *reader, bool patient) {
     int64_t until = choice_retry_time(fill, hole);
     if (!until || now - fill->race.busy_since >= (patient ? BUSY_GRACE_LAST_RESORT : BUSY_GRACE)) {
         /* Asking again is of use only if the holes have moved on since the last time. */
-        if (reader->http && reader->origin != ORIGIN_RACING &&
-            fill->race.searched_for != hole + 1) {
-            fill->race.searched_for = hole + 1;
+        if (reader->http && reader->origin != ORIGIN_RACING && reader->searched_for != hole + 1) {
+            reader->searched_for = hole + 1;
             search_start(entry);
         }
         until = patient ? search_deadline(entry) : entry->origin_held_until;
@@ -273,9 +277,9 @@ static bool turn_to_peers(Fill *fill, const Reader *reader, bool patient) {
 }
 
 static void find_source(Fill *fill, Reader *reader) {
-    const Reader *sponsor = race_sponsor(reader);
+    Reader *sponsor = race_sponsor(reader);
     OriginUse origin = sponsor ? sponsor->origin : ORIGIN_BARRED;
-    if (origin == ORIGIN_ALLOWED && (fill->race.origin_failed || fill->node->anonymous_only))
+    if (origin == ORIGIN_ALLOWED && (sponsor->origin_failed || fill->node->anonymous_only))
         origin = ORIGIN_BARRED;
     bool asks_peers = sponsor ? sponsor->asks_peers : true;
     if (asks_peers && !fill->record.personal &&
@@ -284,7 +288,7 @@ static void find_source(Fill *fill, Reader *reader) {
     int64_t hole = reader_hole(reader);
     if (origin == ORIGIN_ALLOWED) {
         int64_t end = min64(extents_next_held(&fill->held, hole), reader_end(sponsor));
-        source_origin_start(fill, sponsor, (Extent){hole, end});
+        source_origin_start(sponsor, (Extent){hole, end});
     } else if (origin == ORIGIN_BARRED && !has_stalled_source(reader) &&
                hole <= max64(reader->position, reader->gate)) {
         reader_fail(reader);

@@ -21,7 +21,7 @@ bool race_is_ready(const Reader *reader);
 Source *race_source_for(const Reader *reader);
 bool race_serves(const Source *source, const Reader *reader);
 /* The client in whose name the origin may be asked for the reader's next missing byte, or NULL. */
-const Reader *race_sponsor(const Reader *reader);
+Reader *race_sponsor(Reader *reader);
 /* Makes this agent the one that all others follow. False if it is following somebody itself. */
 bool race_promote(Fill *fill);
 
@@ -45,4 +45,6 @@ void choice_swarm(Fill *fill, const Reader *reader);
 /* trial.c: what only time can tell */
 
 void trial_begin(Source *rival);
+/* Whether the rival is on trial against this source. */
+bool trial_opposes(const Source *source);
 void trial_on_tick(Timer *timer);

@@ -177,7 +177,8 @@ static void write_cache_status(const Request *request, Text *out) {
 
 static void send_head(Request *request) {
     Reply *reply = &request->reply;
-    text_add(&reply->fields, reply->came_as_http10 ? "Via: 1.0 nearcache\r\n" : "Via: 1.1 nearcache\r\n");
+    text_add(&reply->fields,
+             reply->came_as_http10 ? "Via: 1.0 nearcache\r\n" : "Via: 1.1 nearcache\r\n");
     ReplyHead head = {reply->status, reply->reason, text_span(&reply->fields), reply->length,
                       reply->has_body};
     if (request->client)

@@ -28,17 +28,18 @@ void request_drop_reply(Request *request) {
 }
 
 void request_abort(Request *request) {
-    node_cancel(request->node, &request->step);
+    list_remove(&request->watcher.member);
     fetch_cancel(&request->fetch);
     request_drop_reply(request);
     fill_release(&request->copy);
     fill_release(&request->validating);
-    list_remove(&request->watcher.member);
     if (!request->client && request->entry)
         request->entry->revalidating = false;
     list_remove(&request->member);
     entry_release(&request->entry);
     http_request_deinit(&request->http);
+    /* Last, since letting go of things wakes those who wait for them. */
+    node_cancel(request->node, &request->step);
     free(request);
 }
 
@@ -118,9 +119,7 @@ static void attach(Request *request, Fill *fill, Extent first) {
         reader->origin = ORIGIN_RACING;
     else
         reader->origin = ORIGIN_ALLOWED;
-    if (list_is_empty(&fill->sources))
-        fill->race.origin_failed = false;
-    fill->race.searched_for = 0;
+    reader->searched_for = 0;
 }
 
 bool request_use(Request *request, Fill *fill, Basis basis) {
@@ -213,9 +212,14 @@ static void consider_copies(Request *request) {
 /* The fill has failed before the client saw any of it, so the request can start over. */
 static void abandon_copy(Request *request) {
     Reader *reader = &request->reader;
+    /* A peer's copy comes back as a new fill each time, so a second failure is the last. */
+    if (reader->failed && request->spoiled_key) {
+        request->reuses = false;
+        fill_release(&request->copy);
+    }
     if (reader->failed)
         request->spoiled_key = reader->fill->key;
-    if (reader->fill->race.origin_failed && !reader->fill->retired && !request->failure.status)
+    if (reader->origin_failed && !reader->fill->retired && !request->failure.status)
         request->failure = reader->fill->race.failure;
     request_drop_reply(request);
     request->origin_asked = request->fetch || request->failure.status;
@@ -310,7 +314,7 @@ static void race(Request *request) {
     if (lacks_bytes && request->asks_peers && !request->searched) {
         request->searched = true;
         search_start(request->entry);
-        if (!reader->fill && !list_is_empty(&request->entry->offers))
+        if (!reader->fill && request->reuses && !list_is_empty(&request->entry->offers))
             consider_copies(request);
     }
     if (reader->fill && reader->origin == ORIGIN_RACING &&

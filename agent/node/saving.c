@@ -3,9 +3,7 @@
 #include "base/number.h"
 
 void saving_init(Fill *fill) {
-    int64_t length = fill->record.length;
-    bool fits = length == ENDLESS || length <= fill->node->config.object_size_max;
-    fill->saving.state = fill->entry && fits ? SAVING_WANTED : SAVING_OFF;
+    fill->saving.state = fill->entry ? SAVING_WANTED : SAVING_OFF;
     list_init(&fill->saving.writes);
     list_init(&fill->saving.reads);
 }
@@ -37,6 +35,11 @@ static void stop(Fill *fill, SavingState state) {
             segment->state = SEGMENT_CLOSED;
     }
     fill_wake(fill);
+}
+
+void saving_expect(Fill *fill, int64_t size) {
+    if (size > fill->node->config.object_size_max && !fill_is_complete(fill))
+        stop(fill, SAVING_OFF);
 }
 
 static void on_record_saved(StoreOp *op) {
@@ -90,7 +93,7 @@ void saving_write(Fill *fill, Segment *segment) {
     segment->state = SEGMENT_CLOSED;
     if (saving->state != SAVING_WANTED && saving->state != SAVING_ON)
         return;
-    if (segment->end > fill->node->config.object_size_max) {
+    if (extents_size(&fill->held) > fill->node->config.object_size_max) {
         stop(fill, SAVING_OFF);
         return;
     }

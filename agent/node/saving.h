@@ -7,6 +7,8 @@
 void saving_init(Fill *fill);
 /* The fill is one that the store has. */
 void saving_restore(Fill *fill, const StoredObject *object);
+/* A client wants this many bytes. Parts of an object too large to keep are still kept. */
+void saving_expect(Fill *fill, int64_t size);
 void saving_step(Fill *fill);
 /* Whether there is anything for saving_tick to watch. */
 bool saving_is_waiting(const Fill *fill);

@@ -83,7 +83,8 @@ static bool reject(Source *source) {
         return false;
     }
     Fill *fill = source->fill;
-    fill->race.origin_failed = true;
+    if (source->sponsor)
+        source->sponsor->origin_failed = true;
     fill->race.failure = failure_of(502, "changed", "The file changed at the origin on the way.");
     fill_retire(fill);
     source_drop(source);

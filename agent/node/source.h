@@ -33,7 +33,8 @@ struct Source {
 
     /* The origin */
     Fetch *fetch;
-    bool withholds; /* it has sent the fill's last byte, but not yet shown that to be its last */
+    Reader *sponsor; /* in whose name it was asked; NULL once that client has left */
+    bool withholds;  /* it has sent the fill's last byte, but not yet shown that to be its last */
     uint8_t last_byte;
 
     /* A peer */
@@ -64,9 +65,9 @@ bool source_is_stalled(const Source *source);
 void source_pace(Source *source, int64_t horizon);
 
 /* Asks the origin for `range` in the name of the client that `reader` serves. */
-Source *source_origin_start(Fill *fill, const Reader *reader, Extent range);
+Source *source_origin_start(Reader *reader, Extent range);
 /* Takes over a fetch whose head has come and fits the fill. */
-void source_origin_adopt(Fill *fill, Fetch *fetch, Extent range);
+void source_origin_adopt(Reader *reader, Fetch *fetch, Extent range);
 void source_origin_cancel(Source *source);
 
 /* `passes_on`: this agent will serve the bytes to others. */

@@ -24,7 +24,8 @@ static void give_up(Source *source, Failure failure) {
      * as it would be without us. A rival that fails is tried again later. */
     bool our_doing = source->ever_held_back && source->position > source->aim &&
                      fill_is_spliceable(source->fill) && source->fill->entry;
-    race->origin_failed = !our_doing && source != race->rival;
+    if (source->sponsor && !our_doing && (source != race->rival || source->fill->retired))
+        source->sponsor->origin_failed = true;
     race->failure = failure;
     source_drop(source);
 }
@@ -101,11 +102,13 @@ static void on_end(void *owner, const Failure *failure) {
 
 static const FetchHandler handler = {.head = on_head, .data = on_data, .end = on_end};
 
-Source *source_origin_start(Fill *fill, const Reader *reader, Extent range) {
+Source *source_origin_start(Reader *reader, Extent range) {
+    Fill *fill = reader->fill;
     static const char *const conditions[] = {
         "Range",         "If-Range",          "If-Match",
         "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"};
     Source *source = source_new(fill, SOURCE_ORIGIN, range);
+    source->sponsor = reader;
     Fields fields = {0};
     node_forwarded_fields(fill->node, reader->http, reader->url, &fields);
     for (size_t i = 0; i < COUNT_OF(conditions); i++)
@@ -127,11 +130,11 @@ Source *source_origin_start(Fill *fill, const Reader *reader, Extent range) {
     return source;
 }
 
-void source_origin_adopt(Fill *fill, Fetch *fetch, Extent range) {
-    Source *source = source_new(fill, SOURCE_ORIGIN, range);
+void source_origin_adopt(Reader *reader, Fetch *fetch, Extent range) {
+    Source *source = source_new(reader->fill, SOURCE_ORIGIN, range);
+    source->sponsor = reader;
     source->fetch = fetch;
     fetch->handler = &handler;
     fetch->owner = source;
-    fill->race.origin_failed = false;
     source_answered(source);
 }

@@ -15,6 +15,15 @@ void trial_begin(Source *rival) {
     race->rival_bytes = 0;
 }
 
+bool trial_opposes(const Source *source) {
+    const Source *rival = source->fill->race.rival;
+    if (!rival || rival == source)
+        return false;
+    int64_t reached = max64(rival->position, rival->aim);
+    return rival->aim < source->end && source->aim <= reached &&
+           rival->aim <= source->position + RACE_LEAD;
+}
+
 static void back_off(Fill *fill) {
     Race *race = &fill->race;
     race->backoff = clamp64(race->backoff * 2, RIVAL_BACKOFF, RIVAL_BACKOFF_MAX);
@@ -28,9 +37,9 @@ static void drop_as_slow(Source *source) {
 }
 
 /* The client that the source is bringing bytes for. */
-static const Reader *client_of(const Source *source) {
+static Reader *client_of(const Source *source) {
     LIST_EACH (reader, &source->fill->readers, Reader, member) {
-        const Reader *sponsor = race_serves(source, reader) ? race_sponsor(reader) : NULL;
+        Reader *sponsor = race_serves(source, reader) ? race_sponsor(reader) : NULL;
         if (sponsor)
             return sponsor;
     }
@@ -42,18 +51,15 @@ static bool is_caught_up(const Source *source) {
 }
 
 static void crown(Fill *fill, Source *rival, const Reader *client) {
-    bool takes_over = false;
     LIST_EACH (source, &fill->sources, Source, member) {
-        if (source == rival || !(source->is_piece || race_serves(source, client)))
-            continue;
-        takes_over |= source->is_deputy && is_caught_up(source);
-        drop_as_slow(source);
+        if (source->is_piece ? source != rival : trial_opposes(source))
+            drop_as_slow(source);
     }
     fill->race.rival = NULL;
     rival->aim = max64(rival->aim, reader_hole(client));
     if (rival->kind == SOURCE_ORIGIN) {
         back_off(fill);
-        if (!takes_over || !race_promote(fill))
+        if (!fill->race.takes_over || !race_promote(fill))
             answer_push(fill, true);
     }
 }
@@ -69,8 +75,7 @@ static void judge(Fill *fill, Source *rival) {
     if (client) {
         double rest = (double)(reader_end(client) - reader_hole(client));
         double their_rest = (double)(reader_end(client) - rival->position);
-        const Source *incumbent = race_source_for(client);
-        double margin = rival->kind == SOURCE_PEER ? 1 : incumbent && incumbent->follows ? 2 : 1.25;
+        double margin = rival->kind == SOURCE_PEER ? 1 : race->takes_over ? 2 : 1.25;
         wins = their_rest * (double)ours * margin < rest * (double)theirs;
     }
     if (rival->kind == SOURCE_ORIGIN) {
@@ -110,7 +115,7 @@ static int64_t expected_origin_rate(const Fill *fill) {
 /* Peers have been slower than the origin is thought to be. */
 static void seek_rival(Fill *fill, const Source *slow, int64_t rate) {
     Race *race = &fill->race;
-    const Reader *client = client_of(slow);
+    Reader *client = client_of(slow);
     if (!client || client->origin == ORIGIN_RACING || node_now(fill->node) < race->rival_after)
         return;
     int64_t hole = reader_hole(client);
@@ -123,11 +128,12 @@ static void seek_rival(Fill *fill, const Source *slow, int64_t rate) {
         return;
     Offer *offer = caught_up || race->tried_peer ? NULL : choice_pick(fill, hole, CHOOSE_FREE);
     race->tried_peer = offer != NULL;
+    race->takes_over = caught_up;
     if (offer) {
         trial_begin(choice_start(fill, offer, client));
-    } else if (client->origin == ORIGIN_ALLOWED && !race->origin_failed &&
+    } else if (client->origin == ORIGIN_ALLOWED && !client->origin_failed &&
                !fill->node->anonymous_only) {
-        trial_begin(source_origin_start(fill, client, (Extent){hole, reader_end(client)}));
+        trial_begin(source_origin_start(client, (Extent){hole, reader_end(client)}));
         race->rival_after = node_now(fill->node) + RIVAL_BACKOFF;
     }
 }

@@ -30,12 +30,12 @@ static void upload_free(Upload *upload) {
     Route *grant = routes_find(&node->grants, &upload->token, node_now(node));
     if (grant)
         routes_renew(&node->grants, grant, node_now(node));
-    node_cancel(node, &upload->step);
     table_remove(&node->uploads, &upload->item);
     list_remove(&upload->member);
     list_remove(&upload->watcher.member);
     reader_detach(&upload->reader);
     entry_release(&upload->entry);
+    node_cancel(node, &upload->step);
     free(upload);
 }
 
@@ -274,6 +274,10 @@ bool upload_on_message(Node *node, const Peer *from, const PeerMessage *message)
     if (!upload || upload->peer != from->ref)
         return false;
     if (message->type == PEER_END) {
+        /* A deputy that leaves may have taken over, and has not heard our query of long ago. */
+        if (upload->reader.fill && upload->entry->rank && upload->passes_on &&
+            upload->reader.position < reader_end(&upload->reader) && is_deputy(upload))
+            search_start(upload->entry);
         upload_free(upload);
     } else if (message->type == PEER_CREDIT) {
         upload->credit = max64(upload->credit, message->offset);

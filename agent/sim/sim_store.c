@@ -1,0 +1,254 @@
+/* The store port in memory. Its limit counts the bytes of bodies. */
+#include "sim/world.h"
+
+#include "base/number.h"
+
+typedef struct {
+    int64_t offset;
+    int64_t size;
+    uint64_t seed;
+    Slice data; /* if the world keeps bodies */
+} Chunk;
+
+typedef struct {
+    TableItem item;
+    List variants;
+} Shelf;
+
+typedef struct {
+    TableItem item;
+    List member;
+    List variant;
+    Shelf *shelf;
+    int64_t key;
+    char *host;
+    Text record;
+    int64_t uses;
+    int64_t priority;
+    Timer rank; /* in the eviction order unless it is pinned */
+    Chunk *chunks;
+    size_t count;
+    size_t capacity;
+    int64_t size;
+} Object;
+
+struct SimStore {
+    Desktop *desktop;
+    int64_t limit;
+    int64_t size;
+    Table shelves;
+    Table objects;
+    List all;
+    Timers order; /* a heap by priority, which is never run */
+    List queue;
+    Timer work;
+};
+
+static Object *find(const SimStore *store, int64_t key) {
+    Id id = id_of_number((uint64_t)key);
+    return TABLE_FIND(&store->objects, &id, Object, item);
+}
+
+static void delete_object(SimStore *store, Object *object) {
+    for (size_t i = 0; i < object->count; i++)
+        slice_release(&object->chunks[i].data);
+    store->size -= object->size;
+    timer_cancel(&store->order, &object->rank);
+    table_remove(&store->objects, &object->item);
+    list_remove(&object->member);
+    list_remove(&object->variant);
+    if (list_is_empty(&object->shelf->variants)) {
+        table_remove(&store->shelves, &object->shelf->item);
+        free(object->shelf);
+    }
+    free(object->chunks);
+    free(object->host);
+    text_deinit(&object->record);
+    free(object);
+}
+
+static void rank(SimStore *store, Object *object, const StoreOp *op) {
+    object->uses = op->uses;
+    object->priority = op->priority;
+    if (op->pinned)
+        timer_cancel(&store->order, &object->rank);
+    else
+        timer_set(&store->order, &object->rank, op->priority);
+}
+
+static void set_record(Object *object, const StoreOp *op) {
+    free(object->host);
+    object->host = op->host ? alloc_string(op->host) : NULL;
+    text_deinit(&object->record);
+    text_add_span(&object->record, text_span(&op->record));
+}
+
+static void create(SimStore *store, const StoreOp *op) {
+    Shelf *shelf = TABLE_FIND(&store->shelves, &op->id, Shelf, item);
+    if (!shelf) {
+        shelf = NEW(Shelf);
+        shelf->item.key = op->id;
+        list_init(&shelf->variants);
+        table_insert(&store->shelves, &shelf->item);
+    }
+    Object *object = NEW(Object);
+    object->item.key = id_of_number((uint64_t)op->key);
+    object->key = op->key;
+    object->shelf = shelf;
+    table_insert(&store->objects, &object->item);
+    list_append(&store->all, &object->member);
+    list_append(&shelf->variants, &object->variant);
+    set_record(object, op);
+    rank(store, object, op);
+}
+
+static void evict(SimStore *store, Object *victim) {
+    Id id = victim->shelf->item.key;
+    int64_t key = victim->key;
+    bool was_last = victim->host != NULL;
+    LIST_EACH (other, &victim->shelf->variants, Object, variant)
+        was_last &= other == victim || !other->host;
+    delete_object(store, victim);
+    node_on_evicted(store->desktop->node, &id, key, was_last);
+}
+
+static bool write_chunk(SimStore *store, Object *object, const StoreOp *op) {
+    int64_t size = (int64_t)op->data.size;
+    bool ranked = timer_is_set(&object->rank);
+    timer_cancel(&store->order, &object->rank);
+    while (store->size + size > store->limit && store->order.count)
+        evict(store, OWNER_OF(store->order.heap[0], Object, rank));
+    if (ranked)
+        timer_set(&store->order, &object->rank, object->priority);
+    if (store->size + size > store->limit)
+        return false;
+    object->chunks = alloc_grow(object->chunks, object->count, &object->capacity, sizeof(Chunk));
+    object->chunks[object->count++] =
+        (Chunk){op->offset, size, pattern_seed(op->offset, op->data.data, op->data.size),
+                store->desktop->world->config.keeps_bodies ? slice_retain(op->data) : (Slice){0}};
+    object->size += size;
+    store->size += size;
+    return true;
+}
+
+static void read_chunks(const Object *object, StoreOp *op) {
+    for (size_t i = 0; i < object->count; i++) {
+        const Chunk *chunk = &object->chunks[i];
+        if (chunk->offset >= op->end || chunk->offset + chunk->size <= op->offset)
+            continue;
+        Blob *blob = blob_new((size_t)chunk->size);
+        if (chunk->data.size)
+            memcpy(blob->bytes, chunk->data.data, blob->capacity);
+        else
+            pattern_write((Pattern){.seed = chunk->seed}, chunk->offset, blob->bytes,
+                          blob->capacity);
+        *store_op_add_chunk(op) = (StoredChunk){chunk->offset, {blob, blob->bytes, blob->capacity}};
+    }
+}
+
+static void describe(const Object *object, StoreOp *op) {
+    StoredObject *found = store_op_add_object(op);
+    found->id = object->shelf->item.key;
+    found->key = object->key;
+    found->uses = object->uses;
+    found->host = object->host ? alloc_string(object->host) : NULL;
+    text_add_span(&found->record, text_span(&object->record));
+    for (size_t i = 0; i < object->count; i++)
+        extents_add(&found->saved, object->chunks[i].offset,
+                    object->chunks[i].offset + object->chunks[i].size);
+}
+
+static void apply_to_many(SimStore *store, StoreOp *op) {
+    bool by_id = op->kind == STORE_LOOKUP || op->kind == STORE_PURGE;
+    const Shelf *shelf = by_id ? TABLE_FIND(&store->shelves, &op->id, Shelf, item) : NULL;
+    if (op->kind == STORE_LOOKUP && shelf) {
+        LIST_EACH (object, &shelf->variants, Object, variant)
+            describe(object, op);
+    }
+    if (op->kind == STORE_LOOKUP)
+        return;
+    LIST_EACH (object, &store->all, Object, member) {
+        if (op->kind == STORE_LIST && object->host && op->count < GOSSIP_CATCH_UP_MAX) {
+            describe(object, op);
+        } else if (op->kind == STORE_PURGE_ALL ||
+                   (op->kind == STORE_PURGE && id_equal(&object->shelf->item.key, &op->id))) {
+            delete_object(store, object);
+            op->count++;
+        }
+    }
+}
+
+static bool apply(SimStore *store, StoreOp *op) {
+    Object *object = find(store, op->key);
+    bool fails = store->desktop->store_fails;
+    switch (op->kind) {
+    case STORE_CREATE:
+        if (!object && !fails)
+            create(store, op);
+        return !object && !fails;
+    case STORE_UPDATE:
+        if (object)
+            set_record(object, op);
+        return object;
+    case STORE_WRITE:
+        return object && !fails && write_chunk(store, object, op);
+    case STORE_READ:
+        if (object && !fails)
+            read_chunks(object, op);
+        return !fails;
+    case STORE_TOUCH:
+        if (object)
+            rank(store, object, op);
+        return object;
+    case STORE_DELETE:
+        if (object)
+            delete_object(store, object);
+        return object;
+    default:
+        apply_to_many(store, op);
+        return true;
+    }
+}
+
+static void on_work(Timer *timer) {
+    SimStore *store = OWNER_OF(timer, SimStore, work);
+    World *world = store->desktop->world;
+    StoreOp *op = LIST_SHIFT(&store->queue, StoreOp, member);
+    if (!list_is_empty(&store->queue))
+        timer_set(&world->timers, timer, world->now + store->desktop->store_delay);
+    op->succeeded = apply(store, op);
+    store_op_done(op);
+    store->desktop->operations--;
+}
+
+static void submit(void *context, StoreOp *op) {
+    SimStore *store = context;
+    World *world = store->desktop->world;
+    store->desktop->operations++;
+    list_append(&store->queue, &op->member);
+    timer_set_by(&world->timers, &store->work, world->now + store->desktop->store_delay);
+}
+
+const StorePort sim_store_port = {submit};
+
+SimStore *sim_store_new(Desktop *desktop, int64_t limit) {
+    SimStore *store = NEW(SimStore);
+    store->desktop = desktop;
+    store->limit = limit;
+    store->work.fire = on_work;
+    table_init(&store->shelves, 0);
+    table_init(&store->objects, 0);
+    list_init(&store->all);
+    list_init(&store->queue);
+    timers_init(&store->order);
+    return store;
+}
+
+void sim_store_free(SimStore *store) {
+    LIST_EACH (object, &store->all, Object, member)
+        delete_object(store, object);
+    table_deinit(&store->shelves);
+    table_deinit(&store->objects);
+    timers_deinit(&store->order);
+    free(store);
+}

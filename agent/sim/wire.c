@@ -1,0 +1,172 @@
+#include "sim/world.h"
+
+#include "base/number.h"
+
+typedef struct Wire Wire;
+
+/* One end of a link. */
+struct Wire {
+    Desktop *desktop;
+    List member;
+    Wire *far; /* NULL once that end has closed */
+    Peer *peer;
+    List leaving; /* frames that this desktop's card has yet to send */
+    List arriving;
+    size_t backlog;
+    bool closing;
+    Timer send;
+    Timer receive;
+};
+
+typedef struct {
+    List member;
+    int64_t due;
+    size_t size;
+    uint8_t bytes[];
+} Frame;
+
+static Timers *timers_of(const Wire *wire) {
+    return &wire->desktop->world->timers;
+}
+
+static void drop_frames(List *frames) {
+    while (!list_is_empty(frames))
+        free(LIST_SHIFT(frames, Frame, member));
+}
+
+static void finish(Wire *wire) {
+    if (wire->far) {
+        wire->far->far = NULL;
+        timer_set_by(timers_of(wire), &wire->far->receive, wire->desktop->world->now);
+    }
+    wire->far = NULL;
+    wire->closing = true;
+    if (wire->peer)
+        node_link_closed(wire->desktop->node, wire->peer);
+    timer_cancel(timers_of(wire), &wire->send);
+    timer_cancel(timers_of(wire), &wire->receive);
+    drop_frames(&wire->leaving);
+    drop_frames(&wire->arriving);
+    list_remove(&wire->member);
+    free(wire);
+}
+
+static void on_receive(Timer *timer) {
+    Wire *wire = OWNER_OF(timer, Wire, receive);
+    Frame *frame = LIST_FIRST(&wire->arriving, Frame, member);
+    if (wire->closing || (!frame && !wire->far)) {
+        finish(wire);
+        return;
+    }
+    if (!frame || wire->desktop->cut_off)
+        return;
+    if (frame->due <= wire->desktop->world->now) {
+        list_remove(&frame->member);
+        node_link_frame(wire->desktop->node, wire->peer, (WireBytes){frame->bytes, frame->size});
+        free(frame);
+        frame = LIST_FIRST(&wire->arriving, Frame, member);
+    }
+    if (frame || !wire->far)
+        timer_set_by(timers_of(wire), timer, frame ? frame->due : 0);
+}
+
+static void on_send(Timer *timer) {
+    Wire *wire = OWNER_OF(timer, Wire, send);
+    Desktop *desktop = wire->desktop;
+    World *world = desktop->world;
+    if (desktop->cut_off || wire->closing)
+        return;
+    bool was_full = wire->backlog >= LINK_BACKLOG_BULK;
+    while (!list_is_empty(&wire->leaving) && wire->far) {
+        /* The wires of a desktop take turns, a frame at a time. */
+        if (desktop->lan_free_at / 1000 > world->now) {
+            timer_set(&world->timers, timer, desktop->lan_free_at / 1000);
+            break;
+        }
+        Frame *frame = LIST_SHIFT(&wire->leaving, Frame, member);
+        wire->backlog -= frame->size;
+        desktop->lan_free_at = max64(desktop->lan_free_at, world->now * 1000);
+        if (desktop->lan_rate)
+            desktop->lan_free_at += (int64_t)frame->size * 1000000 / desktop->lan_rate;
+        frame->due = desktop->lan_free_at / 1000 + world->config.lan_delay;
+        list_append(&wire->far->arriving, &frame->member);
+        timer_set_by(&world->timers, &wire->far->receive, frame->due);
+    }
+    if (was_full && wire->backlog < LINK_BACKLOG_BULK)
+        node_link_drained(desktop->node, wire->peer);
+}
+
+static void send_frame(void *link, const uint8_t *bytes, size_t size) {
+    Wire *wire = link;
+    const WorldConfig *config = &wire->desktop->world->config;
+    if (wire->closing)
+        return;
+    PeerMessage message;
+    if (config->on_frame && peer_frame_decode((WireBytes){bytes, size}, &message))
+        config->on_frame(config->context, wire->desktop, &message, size);
+    Frame *frame = alloc_raw(sizeof(Frame) + size);
+    frame->size = size;
+    memcpy(frame->bytes, bytes, size);
+    list_append(&wire->leaving, &frame->member);
+    wire->backlog += size;
+    if (!timer_is_set(&wire->send))
+        timer_soon(timers_of(wire), &wire->send);
+}
+
+static size_t backlog_of(void *link) {
+    return ((Wire *)link)->backlog;
+}
+
+static void close_wire(void *link, const char *reason) {
+    (void)reason;
+    Wire *wire = link;
+    wire->closing = true;
+    timer_soon(timers_of(wire), &wire->receive);
+}
+
+const LinkPort wire_port = {send_frame, backlog_of, close_wire};
+
+static Wire *wire_new(Desktop *desktop) {
+    Wire *wire = NEW(Wire);
+    wire->desktop = desktop;
+    wire->send.fire = on_send;
+    wire->receive.fire = on_receive;
+    list_init(&wire->leaving);
+    list_init(&wire->arriving);
+    list_append(&desktop->wires, &wire->member);
+    return wire;
+}
+
+void desktops_link(Desktop *dialler, Desktop *other, bool discovered) {
+    Wire *ends[] = {wire_new(dialler), wire_new(other)};
+    for (size_t i = 0; i < COUNT_OF(ends); i++) {
+        Wire *wire = ends[i];
+        wire->far = ends[1 - i];
+        wire->peer = node_link_opened(wire->desktop->node, wire, i == 0, discovered && i == 0);
+        if (!wire->peer)
+            close_wire(wire, NULL);
+    }
+}
+
+bool desktops_are_linked(const Desktop *a, const Desktop *b) {
+    LIST_EACH (wire, &a->wires, Wire, member) {
+        if (wire->far && wire->far->desktop == b)
+            return true;
+    }
+    return false;
+}
+
+void desktop_unlink(Desktop *desktop, const Desktop *other) {
+    LIST_EACH (wire, &desktop->wires, Wire, member) {
+        if (!other || (wire->far && wire->far->desktop == other))
+            close_wire(wire, NULL);
+    }
+}
+
+void desktop_set_cut_off(Desktop *desktop, bool cut_off) {
+    desktop->cut_off = cut_off;
+    LIST_EACH (wire, &desktop->wires, Wire, member) {
+        timer_soon(timers_of(wire), &wire->send);
+        timer_soon(timers_of(wire), &wire->receive);
+    }
+}

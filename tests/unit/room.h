@@ -1,0 +1,76 @@
+/* A room of simulated desktops, an origin with a few files, and clients that check all they get.
+ * With TRACE set in the environment, it prints every message and every request to the origin. */
+#pragma once
+
+#include "sim/world.h"
+
+enum {
+    ROOM_DESKTOPS_MAX = 32,
+    ROOM_FILES_MAX = 8,
+    FILE_VERSIONS_MAX = 64
+};
+
+typedef enum {
+    FILE_ORDINARY,
+    FILE_NO_RANGES,
+    FILE_WEAK_ETAG,
+    FILE_NO_VALIDATORS,
+    FILE_NO_LENGTH,
+    FILE_PRIVATE,
+    FILE_KINDS,
+} FileKind;
+
+typedef struct {
+    FileKind kind;
+    int64_t size;
+    int64_t lifetime; /* seconds */
+    int64_t common;   /* how much all its versions begin alike */
+    int version;
+    int64_t replaced_at[FILE_VERSIONS_MAX];
+} File;
+
+typedef struct {
+    World *world;
+    Desktop *desktops[ROOM_DESKTOPS_MAX];
+    size_t desktop_count;
+    File files[ROOM_FILES_MAX];
+    size_t file_count;
+    int64_t origin_faults; /* in a hundred responses */
+    Desktop *hanging;      /* whose responses hang half way */
+    int64_t frames[PEER_INVALIDATE + 2];
+    List downloads;
+    size_t under_way;
+    const char *violation; /* the first */
+} Room;
+
+typedef struct {
+    Visit visit;
+    List member;
+    Room *room;
+    File *file;
+    Extent range;
+    int64_t position;
+    uint64_t versions; /* those that every byte so far fits */
+    int status;
+    bool from_peer;
+    bool ended;
+    bool whole;
+    int64_t began_at;
+    int64_t ended_at;
+} Download;
+
+/* Rates are bytes a second. */
+Room *room_new(uint64_t seed, int64_t uplink_rate, int64_t origin_delay);
+void room_free(Room *room);
+Desktop *room_add(Room *room, const NodeConfig *config, int64_t cache_size);
+/* Adds desktops with the default settings, all linked to each other. */
+void room_fill(Room *room, size_t count, int64_t lan_rate);
+File *room_publish(Room *room, FileKind kind, int64_t size);
+void room_change(Room *room, File *file);
+char *room_url(const Room *room, const File *file);
+
+/* With `range` NULL, the whole file. */
+Download *room_get(Room *room, Desktop *desktop, File *file, const Extent *range);
+/* Runs until the time, or with `until_done` until no download is left. Notes a livelock. */
+void room_run(Room *room, int64_t duration, bool until_done);
+bool download_is_intact(const Download *download);

@@ -1,0 +1,167 @@
+/* Random rooms under random faults. SEEDS=FIRST-LAST runs other seeds; a failure names its seed. */
+#include "room.h"
+#include "unit.h"
+
+#include "base/number.h"
+
+#include <stdio.h>
+
+static int64_t below(Room *room, int64_t bound) {
+    return world_below(room->world, bound);
+}
+
+static bool one_in(Room *room, int64_t count) {
+    return below(room, count) == 0;
+}
+
+static Desktop *any_desktop(Room *room) {
+    return room->desktops[below(room, (int64_t)room->desktop_count)];
+}
+
+static void link_up(Room *room, Desktop *desktop, bool is_chain) {
+    for (size_t i = 0; i < room->desktop_count; i++) {
+        Desktop *other = room->desktops[i];
+        bool adjacent = (i > 0 && room->desktops[i - 1] == desktop) ||
+                        (i + 1 < room->desktop_count && room->desktops[i + 1] == desktop);
+        if (other != desktop && other->node && (adjacent || !is_chain) &&
+            !desktops_are_linked(desktop, other))
+            desktops_link(desktop, other, !is_chain);
+    }
+}
+
+static Room *furnish(uint64_t seed, bool is_chain, bool with_disk_faults) {
+    static const int64_t sizes[] = {0, 1, 10000, 300000, 1500000, 5000000, 14000000};
+    Room *room = room_new(seed, seed % 3 ? 5 * MIB : 50 * MIB, (int64_t)(seed % 4) * 10);
+    for (int64_t count = 2 + below(room, 5); count > 0; count--) {
+        NodeConfig config = node_config_default();
+        config.uploads_max = one_in(room, 4) ? below(room, 3) : config.uploads_max;
+        config.upload_rate_max = one_in(room, 8) ? MIB : 0;
+        config.memory_size = one_in(room, 3) ? 0 : config.memory_size;
+        config.object_size_max = with_disk_faults && one_in(room, 5) ? MIB : config.object_size_max;
+        Desktop *desktop =
+            room_add(room, &config, with_disk_faults && one_in(room, 3) ? 6 * MIB : ENDLESS);
+        desktop->lan_rate = one_in(room, 6) ? MIB / 2 : 100 * MIB;
+        desktop->store_delay = one_in(room, 6) ? 60 : below(room, 2);
+        link_up(room, desktop, is_chain);
+    }
+    for (int64_t count = 1 + below(room, 3); count > 0; count--) {
+        File *file =
+            room_publish(room, one_in(room, 2) ? FILE_ORDINARY : (FileKind)below(room, FILE_KINDS),
+                         sizes[below(room, COUNT_OF(sizes) - (seed % 8 != 0))]);
+        file->lifetime = one_in(room, 2) ? 3600 : 1 + below(room, 3);
+        file->common = one_in(room, 2) ? 0 : below(room, file->size / 2 + 1);
+    }
+    return room;
+}
+
+static void ask(Room *room, Desktop *desktop, File *file) {
+    Extent range = {below(room, file->size + 1), 0};
+    range.end =
+        one_in(room, 2) ? file->size : range.start + below(room, file->size - range.start + 1);
+    bool partial = range.start < range.end && one_in(room, 3);
+    Download *download = room_get(room, desktop, file, partial ? &range : NULL);
+    download->visit.read_rate = one_in(room, 5) ? 2 * MIB : 0;
+}
+
+static void ignore_purge(void *context, int64_t removed) {
+    (void)context;
+    (void)removed;
+}
+
+/* What a user must never notice. */
+static void upset_lan(Room *room, Desktop *desktop, bool is_chain) {
+    switch (below(room, 6)) {
+    case 0:
+        desktop_stop(desktop);
+        desktop_start(desktop);
+        link_up(room, desktop, is_chain);
+        break;
+    case 1:
+        desktop_set_cut_off(desktop, !desktop->cut_off);
+        break;
+    case 2:
+        desktop_unlink(desktop, any_desktop(room));
+        break;
+    case 3:
+        node_set_paused(desktop->node, !node_status(desktop->node).paused);
+        break;
+    case 4:
+        if (!list_is_empty(&desktop->visits))
+            visit_abort(LIST_FIRST(&desktop->visits, Visit, member));
+        break;
+    default:
+        link_up(room, desktop, is_chain);
+    }
+}
+
+/* What may cost a client its download, but never give it a wrong one. */
+static void upset_more(Room *room, Desktop *desktop, File *file) {
+    switch (below(room, 7)) {
+    case 0:
+        node_set_anonymous_only(desktop->node, !node_status(desktop->node).anonymous_only);
+        break;
+    case 1:
+        desktop->store_fails = !desktop->store_fails;
+        break;
+    case 2:
+        node_purge(desktop->node, NULL, ignore_purge, NULL);
+        break;
+    case 3:
+        room->origin_faults = below(room, 40);
+        break;
+    default:
+        room_change(room, file);
+    }
+}
+
+static const char *play(uint64_t seed, bool is_harsh) {
+    bool is_chain = seed % 5 == 0;
+    Room *room = furnish(seed, is_chain, is_harsh);
+    for (int step = 0; step < 30; step++) {
+        room_run(room, one_in(room, 3) ? below(room, 1500) : below(room, 30), false);
+        Desktop *desktop = any_desktop(room);
+        File *file = &room->files[below(room, (int64_t)room->file_count)];
+        int64_t action = below(room, 10);
+        if (action < 5)
+            ask(room, desktop, file);
+        for (size_t i = 0; action == 5 && i < room->desktop_count; i++)
+            room_get(room, room->desktops[i], file, NULL);
+        if (action == 6 || action == 7)
+            upset_lan(room, desktop, is_chain);
+        if (action > 7 && is_harsh)
+            upset_more(room, desktop, file);
+    }
+    room_run(room, HOUR, true);
+    const char *violation = room->under_way ? "a request never ended" : room->violation;
+    LIST_EACH (download, &room->downloads, Download, member) {
+        if (!is_harsh && !violation && !download->visit.left && !download_is_intact(download))
+            violation = "a download failed, though the origin was sound";
+    }
+    room_free(room);
+    return violation;
+}
+
+static void play_seeds(bool is_harsh) {
+    Span seeds = span_of(getenv("SEEDS") ? getenv("SEEDS") : "1-150");
+    int64_t first = span_number(span_cut(&seeds, '-'), ENDLESS);
+    int64_t last = max64(first, span_number(seeds, ENDLESS));
+    int failures = 0;
+    for (int64_t seed = first; seed <= last; seed++) {
+        const char *violation = play((uint64_t)seed, is_harsh);
+        if (violation)
+            print_error("seed %lld: %s\n", (long long)seed, violation);
+        failures += violation != NULL;
+    }
+    assert_int_equal(failures, 0);
+}
+
+TEST(no_trouble_on_the_lan_costs_a_download) {
+    play_seeds(false);
+}
+
+TEST(no_trouble_at_all_gives_a_wrong_body_or_a_request_that_never_ends) {
+    play_seeds(true);
+}
+
+RUN_TESTS(cmocka_unit_test(no_trouble_on_the_lan_costs_a_download),
+          cmocka_unit_test(no_trouble_at_all_gives_a_wrong_body_or_a_request_that_never_ends))

@@ -1,0 +1,142 @@
+/* What the race costs in bytes and in virtual time, over many seeds. */
+#include "room.h"
+#include "unit.h"
+
+#include "base/number.h"
+
+enum {
+    SEEDS = 6
+};
+static const int64_t uplink = 5000000;
+static const int64_t size = 6 * MIB;
+#define LONE (size * SECOND / uplink)
+
+static void start_all(Room *room, File *file) {
+    for (size_t i = 0; i < room->desktop_count; i++)
+        room_get(room, room->desktops[i], file, NULL);
+}
+
+/* Returns the longest time that a download took, leaving out those of one desktop. */
+static int64_t finish_all(Room *room, const Desktop *left_out) {
+    int64_t longest = 0;
+    room_run(room, MINUTE, true);
+    LIST_EACH (download, &room->downloads, Download, member) {
+        if (download->visit.desktop == left_out)
+            continue;
+        assert_true(download_is_intact(download));
+        longest = max64(longest, download->ended_at - download->began_at);
+    }
+    return longest;
+}
+
+static void assert_copies(const Room *room, int64_t percent) {
+    assert_in_range(room->world->uplink_bytes * 100 / size, 100, percent);
+}
+
+static Desktop *fetcher_of(const Room *room) {
+    for (size_t i = 0; i < room->desktop_count; i++) {
+        if (!node_status(room->desktops[i]->node).downloads)
+            return room->desktops[i];
+    }
+    fail();
+    return NULL;
+}
+
+TEST(a_crowd_pulls_one_copy_of_every_kind_of_file) {
+    for (uint64_t seed = 0; seed < SEEDS * 2; seed++) {
+        Room *room = room_new(seed, uplink, (int64_t)(seed % 2) * 20);
+        room_fill(room, seed < 2 ? 30 : 8, 12 * MIB);
+        start_all(room, room_publish(room, (FileKind)(seed / 2 % FILE_PRIVATE), size));
+        assert_in_range(finish_all(room, NULL), 0, LONE * 5 / 4);
+        assert_copies(room, 105);
+        room_free(room);
+    }
+}
+
+TEST(one_follower_takes_over_from_a_dead_fetcher) {
+    for (uint64_t seed = 0; seed < SEEDS * 3; seed++) {
+        Room *room = room_new(seed, uplink, 10);
+        room_fill(room, 8, 100 * MIB);
+        FileKind kind = (FileKind)(seed % FILE_PRIVATE);
+        start_all(room, room_publish(room, kind, size));
+        room_run(room, LONE / 2, false);
+        Desktop *fetcher = fetcher_of(room);
+        if (seed % 2)
+            desktop_stop(fetcher);
+        else
+            desktop_set_cut_off(fetcher, true);
+        int64_t before = room->world->uplink_bytes;
+        while (!list_is_empty(&fetcher->visits))
+            visit_abort(LIST_FIRST(&fetcher->visits, Visit, member));
+        finish_all(room, fetcher);
+        assert_in_range(room->world->uplink_bytes - before, 0,
+                        kind == FILE_ORDINARY && seed % 2 ? size * 6 / 10 : size * 16 / 10);
+        room_free(room);
+    }
+}
+
+TEST(the_room_follows_the_deputy_when_the_fetchers_origin_hangs) {
+    for (uint64_t seed = 0; seed < SEEDS; seed++) {
+        Room *room = room_new(seed, uplink, 10);
+        room_fill(room, 8, 100 * MIB);
+        File *file = room_publish(room, FILE_ORDINARY, size);
+        room->hanging = room->desktops[0];
+        room_get(room, room->hanging, file, NULL);
+        room_run(room, 50, false);
+        start_all(room, file);
+        assert_in_range(finish_all(room, NULL), 0, 2 * LONE);
+        assert_copies(room, 105);
+        room_free(room);
+    }
+}
+
+TEST(a_crawling_holder_costs_no_time) {
+    Room *room = room_new(1, uplink, 10);
+    room_fill(room, 2, 100 * MIB);
+    File *file = room_publish(room, FILE_ORDINARY, size);
+    room_get(room, room->desktops[0], file, NULL);
+    finish_all(room, NULL);
+    room->desktops[0]->lan_rate = MIB / 4;
+    room_get(room, room->desktops[1], file, NULL);
+    assert_in_range(finish_all(room, NULL), 0, LONE + 60);
+    room_free(room);
+}
+
+TEST(holders_share_a_download_by_their_speed) {
+    Room *room = room_new(1, uplink, 10);
+    room_fill(room, 4, 100 * MIB);
+    File *file = room_publish(room, FILE_ORDINARY, 4 * size);
+    for (size_t i = 0; i < 3; i++)
+        room_get(room, room->desktops[i], file, NULL);
+    finish_all(room, NULL);
+    int64_t served[3];
+    for (size_t i = 0; i < 3; i++) {
+        room->desktops[i]->lan_rate = (4 * MIB) << i;
+        served[i] = -node_status(room->desktops[i]->node).bytes.served;
+    }
+    const Download *download = room_get(room, room->desktops[3], file, NULL);
+    finish_all(room, NULL);
+    for (size_t i = 0; i < 3; i++)
+        served[i] += node_status(room->desktops[i]->node).bytes.served;
+    assert_true(0 < served[0] && served[0] * 3 / 2 < served[1] && served[1] * 3 / 2 < served[2]);
+    assert_in_range(download->ended_at - download->began_at, 0, file->size * SECOND / (22 * MIB));
+    room_free(room);
+}
+
+TEST(a_store_that_never_answers_holds_up_no_request) {
+    Room *room = room_new(1, uplink, 10);
+    room_fill(room, 1, 0);
+    room->desktops[0]->store_delay = MINUTE;
+    File *file = room_publish(room, FILE_ORDINARY, 4 * size);
+    room_get(room, room->desktops[0], file, NULL);
+    assert_in_range(finish_all(room, NULL), 0, 4 * LONE + 100);
+    room->desktops[0]->store_delay = 0;
+    room_free(room);
+}
+
+RUN_TESTS(cmocka_unit_test(a_crowd_pulls_one_copy_of_every_kind_of_file),
+          cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
+          cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
+          cmocka_unit_test(a_crawling_holder_costs_no_time),
+          cmocka_unit_test(holders_share_a_download_by_their_speed),
+          cmocka_unit_test(a_store_that_never_answers_holds_up_no_request))
