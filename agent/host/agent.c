@@ -1,6 +1,5 @@
 #include "host/agent.h"
 
-#include "base/number.h"
 #include "host/control.h"
 #include "host/log.h"
 
@@ -110,18 +109,7 @@ static void make_node(Agent *agent) {
     agent->store = store_open(&agent->loop, settings->cache_directory, settings->cache_size);
     agent->transfers = transfers_new(&agent->loop, settings->parent_proxy);
     agent->origin = (Origin){agent->transfers, settings->origin_timeout};
-    /* An object that could never fit must not evict everything on its way. */
-    int64_t limit = store_status(agent->store).limit;
-    NodeConfig config = {
-        .name = settings->name,
-        .memory_size = min64(settings->memory_size, max64(limit, MIB)),
-        .object_size_max = min64(settings->object_size_max, limit - limit / 16),
-        .query_ttl = settings->query_ttl,
-        .uploads_max = settings->uploads_max,
-        .upload_rate_max = settings->upload_limit,
-        .never_share = settings->never_share.items,
-        .never_share_count = settings->never_share.count,
-    };
+    NodeConfig config = settings_node_config(settings, store_status(agent->store).limit);
     Ports ports = {agent->loop.env, &link_port,  &client_port, &origin_port,
                    &agent->origin,  &store_port, agent->store};
     agent->node = node_new(&config, &ports);
@@ -142,8 +130,9 @@ static void join_peers(Agent *agent) {
     for (size_t i = 0; i < settings->peers.count; i++)
         dialler_add(&agent->dialler, settings->peers.items[i]);
     if (settings->discovery)
-        agent->discovery = discovery_start(&agent->loop, &node_peers(agent->node)->id,
-                                           agent->peer_port, on_sighting, &agent->dialler);
+        agent->dialler.discovery = agent->discovery =
+            discovery_start(&agent->loop, &node_peers(agent->node)->id, agent->peer_port,
+                            on_sighting, &agent->dialler);
 }
 
 static void say_ready(const Agent *agent) {

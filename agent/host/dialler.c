@@ -5,14 +5,9 @@
 
 #include <netdb.h>
 
-typedef struct {
-    int interface;
-    int protocol;
-    char *host;
-} Address;
-
 typedef enum {
     TARGET_WAITING,
+    TARGET_RESOLVING,
     TARGET_DIALLING,
     TARGET_LINKING
 } TargetState;
@@ -20,11 +15,11 @@ typedef enum {
 typedef struct {
     List member;
     Dialler *dialler;
-    char *service; /* its mDNS name; NULL if it was configured */
-    char *name;    /* as configured */
+    char *name;    /* as configured; NULL if it was discovered */
+    char *reached; /* the address that the name last led to */
     int port;
-    Address addresses[DIAL_ADDRESSES_MAX]; /* of a configured one: where it was last reached */
-    size_t address_count;
+    Announcement places[DIAL_ADDRESSES_MAX];
+    size_t place_count;
     size_t attempts;
     bool identified;
     Id id;
@@ -40,19 +35,12 @@ static Loop *loop_of(const Target *target) {
     return target->dialler->links->loop;
 }
 
-static void drop_address(Target *target, size_t index) {
-    free(target->addresses[index].host);
-    target->addresses[index] = target->addresses[--target->address_count];
-}
-
 static void target_free(Target *target) {
     dial_cancel(&target->dial);
     loop_cancel(loop_of(target), &target->timer);
-    while (target->address_count)
-        drop_address(target, 0);
     list_remove(&target->member);
     target->dialler->count--;
-    free(target->service);
+    free(target->reached);
     free(target->name);
     free(target);
 }
@@ -60,10 +48,10 @@ static void target_free(Target *target) {
 static void try_later(Target *target) {
     target->state = TARGET_WAITING;
     /* Every address gets its turn before the pauses grow. */
-    if (!target->address_count || ++target->attempts % target->address_count == 0)
+    if (!target->place_count || ++target->attempts % target->place_count == 0)
         target->backoff *= 2;
     target->backoff = clamp64(target->backoff, DIAL_BACKOFF,
-                              target->service ? DIAL_BACKOFF_MAX_DISCOVERED : DIAL_BACKOFF_MAX);
+                              target->name ? DIAL_BACKOFF_MAX : DIAL_BACKOFF_MAX_DISCOVERED);
     if (!target->dialler->stopped)
         loop_after(loop_of(target), &target->timer, target->backoff);
 }
@@ -72,13 +60,11 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
     Target *target = owner;
     target->dial = NULL;
     target->failure = *failure;
-    if (socket >= 0 && !target->service) {
-        free(target->addresses[0].host);
-        target->addresses[0].host = socket_remote_host(socket);
-        target->address_count = 1;
+    if (socket >= 0 && target->name) {
+        free(target->reached);
+        target->reached = socket_remote_host(socket);
     }
-    if (socket < 0 ||
-        !links_dialled(target->dialler->links, socket, target->service != NULL, target)) {
+    if (socket < 0 || !links_dialled(target->dialler->links, socket, !target->name, target)) {
         try_later(target);
         return;
     }
@@ -106,16 +92,27 @@ static char *look_up_quietly(const char *name) {
     return found;
 }
 
-/* The caller frees it. NULL if there is nowhere to dial. */
-static char *next_host(const Target *target) {
-    char *host = NULL;
-    if (target->name)
-        host = node_status(target->dialler->links->node).anonymous_only
-                   ? look_up_quietly(target->name)
-                   : alloc_string(target->name);
-    if (!host && target->address_count)
-        host = alloc_string(target->addresses[target->attempts % target->address_count].host);
-    return host;
+static void dial(Target *target, const char *host) {
+    target->state = TARGET_DIALLING;
+    loop_cancel(loop_of(target), &target->timer);
+    target->dial = dial_start(target->dialler->transfers, span_of(host), target->port, NULL,
+                              DIAL_TIMEOUT, on_dialled, target);
+}
+
+static void dial_by_name(Target *target) {
+    if (!node_status(target->dialler->links->node).anonymous_only) {
+        dial(target, target->name);
+        return;
+    }
+    char *host = look_up_quietly(target->name);
+    if (host || target->reached) {
+        dial(target, host ? host : target->reached);
+    } else {
+        target->failure =
+            failure_of(504, "dns", "Its name is not looked up in anonymous-only mode.");
+        try_later(target);
+    }
+    free(host);
 }
 
 static bool needs_no_link(const Target *target) {
@@ -126,23 +123,20 @@ static bool needs_no_link(const Target *target) {
 
 static void on_timer(Timer *timer) {
     Target *target = OWNER_OF(timer, Target, timer);
-    if (target->service && !target->address_count) {
+    if (!target->name && !target->place_count) {
         target_free(target);
-        return;
-    }
-    if (needs_no_link(target))
-        return;
-    char *host = next_host(target);
-    if (!host) {
-        target->failure =
-            failure_of(504, "dns", "Its name is not looked up in anonymous-only mode.");
+    } else if (target->state == TARGET_RESOLVING) {
         try_later(target);
+    } else if (needs_no_link(target)) {
         return;
+    } else if (target->name) {
+        dial_by_name(target);
+    } else {
+        target->state = TARGET_RESOLVING;
+        discovery_resolve(target->dialler->discovery,
+                          &target->places[target->attempts % target->place_count]);
+        loop_after(loop_of(target), timer, DISCOVERY_RESOLVE_TIMEOUT);
     }
-    target->state = TARGET_DIALLING;
-    target->dial = dial_start(target->dialler->transfers, span_of(host), target->port, NULL,
-                              DIAL_TIMEOUT, on_dialled, target);
-    free(host);
 }
 
 static void on_link_closed(void *owner, void *dialled_by, const Id *id) {
@@ -150,7 +144,7 @@ static void on_link_closed(void *owner, void *dialled_by, const Id *id) {
     Target *target = dialled_by;
     if (target) {
         /* A discovered agent's address may since have gone to another. */
-        if (id && !target->service) {
+        if (id && target->name) {
             target->id = *id;
             target->identified = true;
         }
@@ -193,44 +187,53 @@ void dialler_add(Dialler *dialler, const char *address) {
     loop_soon(loop_of(target), &target->timer);
 }
 
-static void forget_place(Target *target, const Sighting *sighting) {
-    for (size_t i = target->address_count; i-- > 0;) {
-        const Address *address = &target->addresses[i];
-        if (!sighting->service ||
-            (address->interface == sighting->interface && address->protocol == sighting->protocol))
-            drop_address(target, i);
+/* With `place` NULL, every one. */
+static void forget_place(Target *target, const Announcement *place) {
+    for (size_t i = target->place_count; i-- > 0;) {
+        const Announcement *known = &target->places[i];
+        if (!place || (known->interface == place->interface && known->protocol == place->protocol))
+            target->places[i] = target->places[--target->place_count];
     }
-    if (!target->address_count && target->state == TARGET_WAITING)
+    if (!target->place_count && target->state <= TARGET_RESOLVING)
         loop_soon(loop_of(target), &target->timer);
 }
 
-void dialler_on_sighting(Dialler *dialler, const Sighting *sighting) {
+/* `target` is NULL for an agent not seen before. */
+static void add_place(Dialler *dialler, Target *target, const Announcement *place) {
     const Id *own = &node_peers(dialler->links->node)->id;
+    if (id_equal(&place->id, own) || (!target && dialler->count >= PEER_COUNT_MAX))
+        return;
+    if (!target)
+        target = target_new(dialler);
+    target->id = place->id;
+    target->identified = true;
+    target->backoff = 0;
+    if (target->place_count < DIAL_ADDRESSES_MAX)
+        target->places[target->place_count++] = *place;
+    /* The lower ID dials. The other tries later, in case a firewall stands one way. */
+    bool dials_first = memcmp(own->bytes, place->id.bytes, sizeof own->bytes) < 0;
+    int64_t delay = dials_first ? 0 : DIAL_DEFER + (int64_t)dialler->count * DIAL_DEFER_PER_PEER;
+    if (target->state == TARGET_WAITING)
+        timer_set_by(&loop_of(target)->timers, &target->timer, loop_now(loop_of(target)) + delay);
+}
+
+void dialler_on_sighting(Dialler *dialler, const Sighting *sighting) {
+    const Announcement *place = &sighting->announcement;
     Target *found = NULL;
     LIST_EACH (target, &dialler->targets, Target, member) {
-        if (!target->service ||
-            (sighting->service && strcmp(target->service, sighting->service) != 0))
-            continue;
-        forget_place(target, sighting);
-        found = target;
+        if (!target->name && sighting->kind == SIGHTING_ALL_GONE)
+            forget_place(target, NULL);
+        else if (!target->name && id_equal(&target->id, &place->id))
+            found = target;
     }
-    if (!sighting->host || id_equal(&sighting->id, own) ||
-        (!found && dialler->count >= PEER_COUNT_MAX))
-        return;
-    Target *target = found ? found : target_new(dialler);
-    if (!found)
-        target->service = alloc_string(sighting->service);
-    target->id = sighting->id;
-    target->identified = true;
-    target->port = sighting->port;
-    target->backoff = 0;
-    if (target->address_count < DIAL_ADDRESSES_MAX)
-        target->addresses[target->address_count++] =
-            (Address){sighting->interface, sighting->protocol, alloc_string(sighting->host)};
-    /* The lower ID dials. The other tries a little later, in case a firewall stands one way. */
-    bool dials_first = memcmp(own->bytes, sighting->id.bytes, sizeof own->bytes) < 0;
-    if (target->state == TARGET_WAITING)
-        loop_after(loop_of(target), &target->timer, dials_first ? 0 : DIAL_DEFER);
+    if (sighting->kind == SIGHTING_NEW) {
+        add_place(dialler, found, place);
+    } else if (found && sighting->kind == SIGHTING_GONE) {
+        forget_place(found, place);
+    } else if (found && found->state == TARGET_RESOLVING && !needs_no_link(found)) {
+        found->port = sighting->port;
+        dial(found, sighting->host);
+    }
 }
 
 void dialler_stop(Dialler *dialler) {

@@ -8,6 +8,7 @@
 typedef struct {
     Links *links;
     Transfers *transfers;
+    Discovery *discovery; /* set before any sighting */
     List targets;
     size_t count;
     bool stopped;

@@ -9,7 +9,6 @@
 #include <avahi-client/lookup.h>
 #include <avahi-client/publish.h>
 #include <avahi-common/error.h>
-#include <avahi-common/malloc.h>
 #include <avahi-common/simple-watch.h>
 #include <openssl/crypto.h>
 
@@ -20,11 +19,7 @@ typedef struct {
     Sighting sighting;
 } News;
 
-typedef struct {
-    List member;
-    Discovery *discovery;
-    int tries;
-} Resolving;
+static const char name_prefix[] = "nearcache-";
 
 struct Discovery {
     /* The loop's thread */
@@ -35,24 +30,23 @@ struct Discovery {
     char *problem;
 
     /* Avahi's thread */
-    char *id;
+    Id id;
     int port;
     AvahiEntryGroup *group;
     AvahiServiceBrowser *browser;
-    List resolving;
 
     /* Under the mutex */
     uv_mutex_t mutex;
     uv_cond_t changed;
     AvahiSimplePoll *poll;
     List news;
+    List questions; /* of News, for their announcements */
     bool stopping;
     bool stopped;
 };
 
 static void news_free(News *news) {
     free(news->problem);
-    free(news->sighting.service);
     free(news->sighting.host);
     free(news);
 }
@@ -75,15 +69,16 @@ static void post_state(Discovery *discovery, const char *problem, int error) {
     post(discovery, (News){.is_state = true, .problem = text});
 }
 
+static News *take_first(Discovery *discovery, List *list) {
+    uv_mutex_lock(&discovery->mutex);
+    News *news = list_is_empty(list) ? NULL : LIST_SHIFT(list, News, member);
+    uv_mutex_unlock(&discovery->mutex);
+    return news;
+}
+
 static void on_wake(uv_async_t *handle) {
     Discovery *discovery = OWNER_OF(handle, Discovery, wake);
-    for (;;) {
-        uv_mutex_lock(&discovery->mutex);
-        News *news =
-            list_is_empty(&discovery->news) ? NULL : LIST_SHIFT(&discovery->news, News, member);
-        uv_mutex_unlock(&discovery->mutex);
-        if (!news)
-            return;
+    for (News *news; (news = take_first(discovery, &discovery->news));) {
         if (!news->is_state) {
             discovery->sighted(discovery->owner, &news->sighting);
         } else if (!span_equal(span_of(news->problem), span_of(discovery->problem))) {
@@ -100,16 +95,21 @@ static void on_wake(uv_async_t *handle) {
     }
 }
 
-/* OUR_OWN cannot be relied on, so an agent is known by the ID in its TXT record. */
-static bool read_id(AvahiStringList *txt, Id *id) {
-    AvahiStringList *item = avahi_string_list_find(txt, "id");
-    char *value = NULL;
+/* OUR_OWN cannot be relied on, so this is also how an agent knows itself. */
+static bool read_id(const char *name, Id *id) {
     size_t size = 0;
-    bool found = item && avahi_string_list_get_pair(item, NULL, &value, NULL) == 0 && value &&
-                 OPENSSL_hexstr2buf_ex(id->bytes, sizeof id->bytes, &size, value, '\0') &&
-                 size == sizeof id->bytes;
-    avahi_free(value);
-    return found;
+    return span_starts(span_of(name), name_prefix) &&
+           OPENSSL_hexstr2buf_ex(id->bytes, sizeof id->bytes, &size, name + strlen(name_prefix),
+                                 '\0') &&
+           size == sizeof id->bytes;
+}
+
+/* The caller frees it. */
+static char *name_of(const Id *id) {
+    Text name = {0};
+    text_add(&name, name_prefix);
+    text_add_hex(&name, id->bytes, sizeof id->bytes);
+    return text_take(&name);
 }
 
 static char *host_of(const AvahiAddress *address, AvahiIfIndex interface) {
@@ -122,42 +122,50 @@ static char *host_of(const AvahiAddress *address, AvahiIfIndex interface) {
     return link_local ? string_printf("[%s%%25%d]", text, interface) : string_printf("[%s]", text);
 }
 
-static void resolve(AvahiClient *client, Resolving *resolving, AvahiIfIndex interface,
-                    AvahiProtocol protocol, const char *name, const char *domain);
-
 static void on_resolved(AvahiServiceResolver *resolver, AvahiIfIndex interface,
                         AvahiProtocol protocol, AvahiResolverEvent event, const char *name,
                         const char *type, const char *domain, const char *host_name,
                         const AvahiAddress *address, uint16_t port, AvahiStringList *txt,
                         AvahiLookupResultFlags flags, void *context) {
     (void)type;
+    (void)domain;
     (void)host_name;
+    (void)txt;
     (void)flags;
-    Resolving *resolving = context;
-    Sighting sighting = {.interface = interface, .protocol = protocol, .port = port};
-    if (event == AVAHI_RESOLVER_FOUND && address && read_id(txt, &sighting.id)) {
-        sighting.service = alloc_string(name);
+    Sighting sighting = {
+        SIGHTING_RESOLVED, {.interface = interface, .protocol = protocol}, NULL, port};
+    if (event == AVAHI_RESOLVER_FOUND && address && read_id(name, &sighting.announcement.id)) {
         sighting.host = host_of(address, interface);
-        post(resolving->discovery, (News){.sighting = sighting});
+        post(context, (News){.sighting = sighting});
     }
-    if (event == AVAHI_RESOLVER_FOUND)
-        resolving->tries = DISCOVERY_RESOLVE_TRIES;
-    resolve(avahi_service_resolver_get_client(resolver), resolving, interface, protocol, name,
-            domain);
     /* A client may hold only 1,024 objects. */
     avahi_service_resolver_free(resolver);
 }
 
-/* Frees `resolving` once it has no tries left. */
-static void resolve(AvahiClient *client, Resolving *resolving, AvahiIfIndex interface,
-                    AvahiProtocol protocol, const char *name, const char *domain) {
-    if (resolving->tries++ < DISCOVERY_RESOLVE_TRIES && name &&
-        avahi_service_resolver_new(client, interface, protocol, name, PEER_SERVICE_TYPE, domain,
-                                   resolving->tries == 1 ? protocol : AVAHI_PROTO_UNSPEC, 0,
-                                   on_resolved, resolving))
-        return;
-    list_remove(&resolving->member);
-    free(resolving);
+static void put_questions(Discovery *discovery, AvahiClient *client) {
+    for (News *question; (question = take_first(discovery, &discovery->questions));) {
+        const Announcement *asked = &question->sighting.announcement;
+        char *name = name_of(&asked->id);
+        if (discovery->browser)
+            avahi_service_resolver_new(client, asked->interface, asked->protocol, name,
+                                       PEER_SERVICE_TYPE, NULL, asked->protocol,
+                                       AVAHI_LOOKUP_NO_TXT, on_resolved, discovery);
+        free(name);
+        news_free(question);
+    }
+}
+
+void discovery_resolve(Discovery *discovery, const Announcement *announcement) {
+    News *question = NEW(News);
+    question->sighting.announcement = *announcement;
+    uv_mutex_lock(&discovery->mutex);
+    if (discovery->poll && list_count(&discovery->questions) < PEER_COUNT_MAX) {
+        list_append(&discovery->questions, &question->member);
+        avahi_simple_poll_wakeup(discovery->poll);
+    } else {
+        free(question);
+    }
+    uv_mutex_unlock(&discovery->mutex);
 }
 
 static void on_browsed(AvahiServiceBrowser *browser, AvahiIfIndex interface, AvahiProtocol protocol,
@@ -166,17 +174,15 @@ static void on_browsed(AvahiServiceBrowser *browser, AvahiIfIndex interface, Ava
     (void)type;
     (void)flags;
     Discovery *discovery = context;
-    if (event == AVAHI_BROWSER_NEW) {
-        Resolving *resolving = NEW(Resolving);
-        resolving->discovery = discovery;
-        list_append(&discovery->resolving, &resolving->member);
-        resolve(avahi_service_browser_get_client(browser), resolving, interface, protocol, name,
-                domain);
-    } else if (event == AVAHI_BROWSER_REMOVE) {
-        post(discovery, (News){.sighting = {alloc_string(name), interface, protocol}});
-    } else if (event == AVAHI_BROWSER_FAILURE) {
+    (void)browser;
+    (void)domain;
+    Sighting sighting = {event == AVAHI_BROWSER_NEW ? SIGHTING_NEW : SIGHTING_GONE,
+                         {.interface = interface, .protocol = protocol}};
+    if (event == AVAHI_BROWSER_FAILURE)
         avahi_simple_poll_quit(discovery->poll);
-    }
+    else if ((event == AVAHI_BROWSER_NEW || event == AVAHI_BROWSER_REMOVE) &&
+             read_id(name, &sighting.announcement.id))
+        post(discovery, (News){.sighting = sighting});
 }
 
 static void on_group_state(AvahiEntryGroup *group, AvahiEntryGroupState state, void *context) {
@@ -190,8 +196,8 @@ static bool announce(Discovery *discovery, AvahiClient *client) {
         discovery->group = avahi_entry_group_new(client, on_group_state, discovery);
     if (!discovery->group)
         return false;
-    char *name = string_printf("nearcache %.12s", discovery->id);
-    char *id = string_printf("id=%s", discovery->id);
+    char *name = name_of(&discovery->id);
+    char *id = string_printf("id=%s", name + strlen(name_prefix));
     bool announced =
         !avahi_entry_group_is_empty(discovery->group) ||
         (avahi_entry_group_add_service(discovery->group, AVAHI_IF_UNSPEC, AVAHI_PROTO_UNSPEC, 0,
@@ -240,6 +246,13 @@ static void on_client_state(AvahiClient *client, AvahiClientState state, void *c
     }
 }
 
+static bool has_questions(Discovery *discovery) {
+    uv_mutex_lock(&discovery->mutex);
+    bool has = !list_is_empty(&discovery->questions);
+    uv_mutex_unlock(&discovery->mutex);
+    return has;
+}
+
 /* One life of the client. After the daemon restarts, nothing of the old one can be used. */
 static void run_client(Discovery *discovery) {
     int error = 0;
@@ -247,16 +260,22 @@ static void run_client(Discovery *discovery) {
         avahi_client_new(avahi_simple_poll_get(discovery->poll), AVAHI_CLIENT_NO_FAIL,
                          on_client_state, discovery, &error);
     if (client) {
-        avahi_simple_poll_loop(discovery->poll);
+        /* Preparing to wait forgets earlier wake-ups, so questions are looked for after it. */
+        while (avahi_simple_poll_prepare(discovery->poll, -1) == 0) {
+            if (has_questions(discovery))
+                avahi_simple_poll_wakeup(discovery->poll);
+            if (avahi_simple_poll_run(discovery->poll) ||
+                avahi_simple_poll_dispatch(discovery->poll))
+                break;
+            put_questions(discovery, client);
+        }
         avahi_client_free(client);
-        post(discovery, (News){0});
+        post(discovery, (News){.sighting.kind = SIGHTING_ALL_GONE});
     } else {
         post_state(discovery, "Avahi cannot be reached over the system's D-Bus", error);
     }
     discovery->group = NULL;
     discovery->browser = NULL;
-    while (!list_is_empty(&discovery->resolving))
-        free(LIST_SHIFT(&discovery->resolving, Resolving, member));
 }
 
 static void *run(void *context) {
@@ -283,15 +302,13 @@ static void *run(void *context) {
 
 Discovery *discovery_start(Loop *loop, const Id *id, int port, DiscoverySighted *sighted,
                            void *owner) {
-    Text hex = {0};
-    text_add_hex(&hex, id->bytes, sizeof id->bytes);
     Discovery *discovery = NEW(Discovery);
     discovery->sighted = sighted;
     discovery->owner = owner;
     discovery->problem = alloc_string("Avahi has not answered yet");
-    discovery->id = text_take(&hex);
+    discovery->id = *id;
     discovery->port = port;
-    list_init(&discovery->resolving);
+    list_init(&discovery->questions);
     list_init(&discovery->news);
     if (uv_mutex_init(&discovery->mutex) || uv_cond_init(&discovery->changed) ||
         uv_async_init(&loop->uv, &discovery->wake, on_wake) ||
@@ -312,7 +329,8 @@ static void on_closed(uv_handle_t *handle) {
     uv_mutex_destroy(&discovery->mutex);
     uv_cond_destroy(&discovery->changed);
     free(discovery->problem);
-    free(discovery->id);
+    LIST_EACH (question, &discovery->questions, News, member)
+        news_free(question);
     free(discovery);
 }
 

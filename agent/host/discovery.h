@@ -4,15 +4,25 @@
 
 #include "host/loop.h"
 
-/* An agent's announcement on one interface and protocol has come, or, with no host, gone. With no
- * service either, all have gone. */
+/* Where an agent announces itself. Its ID is its mDNS name, so it is known without resolving. */
 typedef struct {
-    char *service;
+    Id id;
     int interface;
     int protocol;
-    char *host; /* as in a URL */
+} Announcement;
+
+typedef enum {
+    SIGHTING_NEW,
+    SIGHTING_GONE,
+    SIGHTING_ALL_GONE,
+    SIGHTING_RESOLVED,
+} SightingKind;
+
+typedef struct {
+    SightingKind kind;
+    Announcement announcement;
+    char *host; /* once resolved, as in a URL */
     int port;
-    Id id;
 } Sighting;
 
 typedef struct Discovery Discovery;
@@ -20,6 +30,9 @@ typedef void DiscoverySighted(void *owner, const Sighting *sighting);
 
 Discovery *discovery_start(Loop *loop, const Id *id, int port, DiscoverySighted *sighted,
                            void *owner);
+/* Asks for the agent's address; if there is none, no sighting follows. Every daemon on the LAN has
+ * to read each such question and its answer, so it is put only when a link is to be made. */
+void discovery_resolve(Discovery *discovery, const Announcement *announcement);
 /* Why it is not running, or NULL if it is. Lent until the loop next runs. */
 const char *discovery_problem(const Discovery *discovery);
 void discovery_stop(Discovery *discovery);
