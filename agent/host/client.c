@@ -10,9 +10,18 @@
 typedef enum {
     CLIENT_IDLE,
     CLIENT_HEAD,    /* a request has begun to arrive */
-    CLIENT_BUSY,    /* the node has it; pipelined requests wait their turn */
+    CLIENT_BUSY,    /* the node has it */
     CLIENT_CLOSING, /* all is said; what the client still sends is dropped, lest it get a reset */
 } ClientState;
+
+/* A request that the node has. */
+typedef struct {
+    Request *request;
+    char *log_line;
+    int minor_version;
+    bool keep_alive;
+    bool is_plain_get;
+} Turn;
 
 typedef struct {
     Proxy *proxy;
@@ -24,10 +33,10 @@ typedef struct {
     bool has_asked;
     int64_t active_at;
     RequestParser parser;
-    Request *request;
+    Turn turn;
+    Turn queue[PIPELINE_AHEAD]; /* pipelined requests that are getting ready */
+    size_t queued;
     RequestBody *body;
-    char *log_line;
-    int minor_version;
     bool head_sent;
     Framing framing;
     bool resets; /* when all is written */
@@ -39,19 +48,28 @@ static Loop *loop_of(const Client *client) {
     return client->proxy->loop;
 }
 
+static void forget_turn(Turn *turn) {
+    if (turn->request)
+        request_abort(turn->request);
+    free(turn->log_line);
+    *turn = (Turn){0};
+}
+
 static void forget_request(Client *client) {
-    if (client->request)
-        request_abort(client->request);
-    client->request = NULL;
+    forget_turn(&client->turn);
     if (client->body)
         request_body_leave(&client->body, &client->body->client);
-    free(client->log_line);
-    client->log_line = NULL;
+}
+
+static void forget_all(Client *client) {
+    forget_request(client);
+    while (client->queued)
+        forget_turn(&client->queue[--client->queued]);
 }
 
 static void client_free(void *owner) {
     Client *client = owner;
-    forget_request(client);
+    forget_all(client);
     loop_cancel(loop_of(client), &client->step);
     loop_cancel(loop_of(client), &client->watchdog);
     list_remove(&client->member);
@@ -99,7 +117,7 @@ static void enter(Client *client, ClientState state) {
 
 /* Closes after what is written. Where only the close would end the body, it must be a reset. */
 static void close_after_writing(Client *client, bool cut_short) {
-    forget_request(client);
+    forget_all(client);
     enter(client, CLIENT_CLOSING);
     client->resets = cut_short && client->framing == FRAMING_CLOSE;
     if (!client->resets)
@@ -139,6 +157,59 @@ static void on_watchdog(Timer *timer) {
         stream_close(client->stream);
 }
 
+static bool is_plain_get(const HttpRequest *http) {
+    Url url;
+    return http_method_is(http, "GET") && !http->has_body && !tunnel_is_asked_for(http) &&
+           !url_parse(&url, span_of(http->target));
+}
+
+static Turn hand_to_node(Client *client, RequestParser *parser, RequestBody *body) {
+    HttpRequest *http = &parser->request;
+    Turn turn = {NULL, NULL, http->minor_version, parser->keep_alive, is_plain_get(http)};
+    if (client->proxy->settings->log_urls)
+        turn.log_line = string_printf("%s %s", http->method, http->target);
+    turn.request = request_begin(client->proxy->node, http, client, body);
+    return turn;
+}
+
+static void take_turn(Client *client, Turn turn) {
+    client->turn = turn;
+    client->head_sent = false;
+    client->has_asked = true;
+    enter(client, CLIENT_BUSY);
+}
+
+/* RFC 9112, 9.3.2: safe requests may be worked on side by side. That spares apt a round trip for
+ * each package, and gives the agents time to agree on who fetches it. */
+static void read_ahead(Client *client) {
+    while (client->state == CLIENT_BUSY && client->input.size && client->queued < PIPELINE_AHEAD) {
+        const Turn *last = client->queued ? &client->queue[client->queued - 1] : &client->turn;
+        RequestParser parser = {0};
+        Span input = {client->input.data,
+                      (size_t)min64((int64_t)client->input.size, PIPELINE_HEAD_SIZE_MAX)};
+        size_t used = 0;
+        bool fits = last->is_plain_get && last->keep_alive &&
+                    request_parser_head(&parser, input, &used) == PARSE_DONE &&
+                    is_plain_get(&parser.request);
+        if (!fits) {
+            http_request_deinit(&parser.request);
+            return;
+        }
+        text_drop_front(&client->input, used);
+        Turn turn = hand_to_node(client, &parser, NULL);
+        client->queue[client->queued++] = turn;
+        request_set_queued(turn.request, client->queued);
+    }
+}
+
+static void advance_queue(Client *client) {
+    take_turn(client, client->queue[0]);
+    memmove(client->queue, client->queue + 1, --client->queued * sizeof(Turn));
+    request_set_queued(client->turn.request, 0);
+    for (size_t i = 0; i < client->queued; i++)
+        request_set_queued(client->queue[i].request, i + 1);
+}
+
 static void begin_request(Client *client, HttpRequest *http) {
     if (http->target[0] == '/' || http->target[0] == '*') {
         refuse(client, failure_of(http->target[0] == '/' ? 404 : 400, "not-a-proxy-request",
@@ -152,18 +223,12 @@ static void begin_request(Client *client, HttpRequest *http) {
         refuse(client, failure_of(400, "bad-request", "The URL cannot be used: %s.", error));
         return;
     }
-    if (client->proxy->settings->log_urls)
-        client->log_line = string_printf("%s %s", http->method, http->target);
     if (http->has_body) {
         client->body = NEW(RequestBody);
         *client->body =
             (RequestBody){.complete = !client->parser.body_follows, .client = &client->step};
     }
-    client->minor_version = http->minor_version;
-    client->head_sent = false;
-    client->has_asked = true;
-    enter(client, CLIENT_BUSY);
-    client->request = request_begin(client->proxy->node, http, client, client->body);
+    take_turn(client, hand_to_node(client, &client->parser, client->body));
 }
 
 /* False if the connection has become a tunnel, and the client is gone. */
@@ -220,9 +285,13 @@ static void read_body(Client *client) {
 static void on_step(Timer *timer) {
     Client *client = OWNER_OF(timer, Client, step);
     bool between_requests = client->state == CLIENT_IDLE || client->state == CLIENT_HEAD;
-    if (between_requests && stream_backlog(client->stream) < CLIENT_BACKLOG_MAX &&
-        !read_head(client))
-        return;
+    if (between_requests && stream_backlog(client->stream) < CLIENT_BACKLOG_MAX) {
+        if (client->queued)
+            advance_queue(client);
+        else if (!read_head(client))
+            return;
+    }
+    read_ahead(client);
     if (awaits_body(client))
         read_body(client);
     if (client->state == CLIENT_CLOSING ||
@@ -253,9 +322,9 @@ static void on_drained(void *owner) {
     Client *client = owner;
     if (client->resets)
         stream_reset(client->stream);
-    else if (client->request)
-        request_resume(client->request);
-    else if (client->input.size || client->ended)
+    else if (client->turn.request)
+        request_resume(client->turn.request);
+    else if (client->input.size || client->queued || client->ended)
         loop_soon(loop_of(client), &client->step);
     watch(client);
 }
@@ -282,7 +351,7 @@ void clients_close(Proxy *proxy) {
         if (client->state == CLIENT_BUSY)
             stream_reset(client->stream);
         stream_close(client->stream);
-        forget_request(client);
+        forget_all(client);
         client->state = CLIENT_CLOSING;
     }
 }
@@ -297,7 +366,7 @@ static void write_status_line(Text *out, int status, const char *reason) {
 
 static void send_interim(void *owner, const HttpResponse *response) {
     Client *client = owner;
-    if (!client->minor_version)
+    if (!client->turn.minor_version)
         return;
     Text out = {0};
     write_status_line(&out, response->status, response->reason);
@@ -315,19 +384,19 @@ static void log_request(const Client *client, const ReplyHead *head) {
             outcome = span_from(line, strlen("Cache-Status: "));
         rest = span_from(rest, 1);
     }
-    log_line("%s %d (%.*s)", client->log_line, head->status, (int)outcome.size, outcome.data);
+    log_line("%s %d (%.*s)", client->turn.log_line, head->status, (int)outcome.size, outcome.data);
 }
 
 static void send_head(void *owner, const ReplyHead *head) {
     Client *client = owner;
     client->head_sent = true;
-    client->framing = !head->has_body           ? FRAMING_NONE
-                      : head->length != ENDLESS ? FRAMING_LENGTH
-                      : client->minor_version   ? FRAMING_CHUNKED
-                                                : FRAMING_CLOSE;
+    client->framing = !head->has_body              ? FRAMING_NONE
+                      : head->length != ENDLESS    ? FRAMING_LENGTH
+                      : client->turn.minor_version ? FRAMING_CHUNKED
+                                                   : FRAMING_CLOSE;
     /* An origin that answers before the body is in will not read the rest of it. */
     if (client->framing == FRAMING_CLOSE || client->parser.body_follows)
-        client->parser.keep_alive = false;
+        client->turn.keep_alive = false;
     Text out = {0};
     text_reserve(&out, head->fields.size + 128);
     write_status_line(&out, head->status, head->reason);
@@ -339,14 +408,14 @@ static void send_head(void *owner, const ReplyHead *head) {
     } else if (client->framing == FRAMING_CHUNKED) {
         text_add(&out, "Transfer-Encoding: chunked\r\n");
     }
-    if (!client->parser.keep_alive)
+    if (!client->turn.keep_alive)
         text_add(&out, "Connection: close\r\n");
-    else if (!client->minor_version)
+    else if (!client->turn.minor_version)
         text_add(&out, "Connection: keep-alive\r\n");
     text_add(&out, "\r\n");
     stream_write_copy(client->stream, text_span(&out));
     text_deinit(&out);
-    if (client->log_line)
+    if (client->turn.log_line)
         log_request(client, head);
 }
 
@@ -368,10 +437,10 @@ static bool send_body(void *owner, Slice data) {
 
 static void send_end(void *owner, bool whole) {
     Client *client = owner;
-    client->request = NULL;
+    client->turn.request = NULL;
     if (whole && client->framing == FRAMING_CHUNKED)
         stream_write_copy(client->stream, span_of("0\r\n\r\n"));
-    if (!whole || !client->parser.keep_alive) {
+    if (!whole || !client->turn.keep_alive) {
         close_after_writing(client, !whole);
         return;
     }

@@ -236,6 +236,20 @@ void settings_deinit(Settings *settings) {
     free(settings->name);
 }
 
+NodeConfig settings_node_config(const Settings *settings, int64_t cache_size) {
+    return (NodeConfig){
+        .name = settings->name,
+        .memory_size = min64(settings->memory_size, max64(cache_size, MIB)),
+        /* An object that could never fit must not evict everything on its way. */
+        .object_size_max = min64(settings->object_size_max, cache_size - cache_size / 16),
+        .query_ttl = settings->query_ttl,
+        .uploads_max = settings->uploads_max,
+        .upload_rate_max = settings->upload_limit,
+        .never_share = settings->never_share.items,
+        .never_share_count = settings->never_share.count,
+    };
+}
+
 char *settings_set(Settings *settings, Span key, Span value) {
     Text spelled = {0};
     key = span_trim(key);

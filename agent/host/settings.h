@@ -1,7 +1,7 @@
 /* Every setting, from the file and from the command line. docs/settings.md lists them. */
 #pragma once
 
-#include "base/span.h"
+#include "node/node.h"
 
 typedef struct {
     char **items;
@@ -33,6 +33,9 @@ typedef struct {
 
 void settings_init(Settings *settings);
 void settings_deinit(Settings *settings);
+
+/* For a node whose store holds `cache_size` bytes. It points into `settings`. */
+NodeConfig settings_node_config(const Settings *settings, int64_t cache_size);
 
 /* These return a message that the caller frees, or NULL. */
 char *settings_set(Settings *settings, Span key, Span value);

@@ -29,6 +29,11 @@ void answer_query(Node *node, const Peer *from, const PeerMessage *query) {
         (node->late_lookups > ASKER_COUNT_MAX && !table_find(&node->entries, &id)))
         return;
     Entry *entry = entry_open(node, &id);
+    if (query->rank < entry->best_asker || node_now(node) - entry->asked_at > SAME_MOMENT ||
+        !entry->best_asker) {
+        entry->best_asker = query->rank;
+        entry->asked_at = node_now(node);
+    }
     size_t count = 0;
     LIST_EACH (earlier, &entry->askers, Asker, member) {
         if (earlier->peer == from->ref && earlier->rank == query->rank)

@@ -40,6 +40,8 @@ typedef struct {
     /* Among agents that want the object, one may wait only for a better (lower) rank, so no cycle
      * can form. 0 unless a local request has looked for it. */
     int64_t rank;
+    int64_t best_asker; /* the best rank among recent queries of peers */
+    int64_t asked_at;
     TableItem search; /* keyed by the GUID of the last query */
     int64_t searched_at;
     int64_t origin_held_until;

@@ -103,7 +103,8 @@ typedef struct {
     const Url *url;
     OriginUse origin;
     bool asks_peers;
-    int64_t rank; /* of a peer */
+    bool is_queued; /* not yet first in its client's line, so no reason to turn to the origin */
+    int64_t rank;   /* of a peer */
 } Reader;
 
 typedef enum {

@@ -7,7 +7,7 @@
 
 static void on_interim(void *owner, const HttpResponse *response) {
     Request *request = owner;
-    if (request->client)
+    if (request->client && !request->queued_behind)
         request->node->ports.client->interim(request->client, response);
 }
 

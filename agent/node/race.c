@@ -281,9 +281,12 @@ static void find_source(Fill *fill, Reader *reader) {
     OriginUse origin = sponsor ? sponsor->origin : ORIGIN_BARRED;
     if (origin == ORIGIN_ALLOWED && (sponsor->origin_failed || fill->node->anonymous_only))
         origin = ORIGIN_BARRED;
+    /* Such a request can wait, but a peer must not wait on it. */
+    if (sponsor && sponsor->is_queued && origin != ORIGIN_BARRED)
+        origin = reader->http ? ORIGIN_RACING : ORIGIN_BARRED;
     bool asks_peers = sponsor ? sponsor->asks_peers : true;
     if (asks_peers && !fill->record.personal &&
-        turn_to_peers(fill, reader, origin == ORIGIN_BARRED))
+        turn_to_peers(fill, reader, reader->http && (origin == ORIGIN_BARRED || reader->is_queued)))
         return;
     int64_t hole = reader_hole(reader);
     if (origin == ORIGIN_ALLOWED) {

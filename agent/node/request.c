@@ -51,6 +51,14 @@ void request_end(Request *request, bool whole) {
         port->end(client, whole);
 }
 
+void request_set_queued(Request *request, size_t count) {
+    request->queued_behind = count;
+    request->reader.is_queued = count > 0;
+    if (request->reader.fill)
+        fill_wake(request->reader.fill);
+    node_soon(request->node, &request->step);
+}
+
 void request_resume(Request *request) {
     request->client_is_full = false;
     node_soon(request->node, &request->step);
@@ -245,6 +253,8 @@ static void give_up_unless_covered(Request *request) {
 }
 
 static void commit(Request *request) {
+    if (request->queued_behind)
+        return;
     request->state = REQUEST_REPLYING;
     list_remove(&request->watcher.member);
     fill_release(&request->copy);
@@ -260,6 +270,15 @@ static void wake_at(Request *request, int64_t time) {
 
 static void ask_origin(Request *request) {
     const Entry *entry = request->entry;
+    /* Waiting costs a request nothing while others are before it. It leaves the uplink to them, and
+     * the fetching to any agent that is further along. */
+    bool others_will =
+        request->searched &&
+        (entry->origin_held_until || search_is_outranked(entry) || !list_is_empty(&entry->offers));
+    bool needs_word = request->copy && !request->reader.fill;
+    if (request->queued_behind > PIPELINE_ORIGIN_AHEAD ||
+        (request->queued_behind && others_will && !needs_word))
+        return;
     /* A holder is known of: it gets a moment to answer, and to start on the body. */
     if (request->searched && may_ask_origin(request) &&
         node_now(request->node) < entry->origin_held_until &&
@@ -323,6 +342,7 @@ static void race(Request *request) {
         reader->origin = may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
         fill_wake(reader->fill);
     }
+
     if (reader->fill && reader->origin != ORIGIN_RACING) {
         if (is_ready(reader))
             commit(request);
@@ -332,7 +352,7 @@ static void race(Request *request) {
     }
     if (!request->origin_asked)
         ask_origin(request);
-    if (request->failure.status)
+    if (request->failure.status && !request->queued_behind)
         do_without_origin(request);
 }
 
@@ -390,6 +410,8 @@ static bool is_done_looking(Request *request) {
 static void on_step(Timer *timer) {
     Request *request = OWNER_OF(timer, Request, step);
     if (request->state == REQUEST_NEW) {
+        if (request->queued_behind && fetch_would_loop(request->node, &request->http))
+            return;
         if (!admit(request))
             return;
         request->state = REQUEST_LOOKING;

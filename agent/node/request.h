@@ -47,6 +47,7 @@ struct Request {
     Url url;
     Directives directives;
     RequestState state;
+    size_t queued_behind;
     int64_t began_at;
     Timer step;
 

@@ -9,6 +9,11 @@ static void forget_guid(Entry *entry) {
     entry->searched_at = 0;
 }
 
+bool search_is_outranked(const Entry *entry) {
+    return entry->best_asker && entry->best_asker < entry->rank &&
+           node_now(entry->node) - entry->asked_at <= SAME_MOMENT;
+}
+
 void search_start(Entry *entry) {
     Node *node = entry->node;
     int64_t now = node_now(node);

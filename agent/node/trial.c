@@ -116,7 +116,8 @@ static int64_t expected_origin_rate(const Fill *fill) {
 static void seek_rival(Fill *fill, const Source *slow, int64_t rate) {
     Race *race = &fill->race;
     Reader *client = client_of(slow);
-    if (!client || client->origin == ORIGIN_RACING || node_now(fill->node) < race->rival_after)
+    if (!client || client->origin == ORIGIN_RACING || client->is_queued ||
+        node_now(fill->node) < race->rival_after)
         return;
     int64_t hole = reader_hole(client);
     int64_t rest = reader_end(client) - hole;
