@@ -5,13 +5,13 @@ core_sources = files(
   'http/caching.c', 'http/date.c', 'http/directives.c', 'http/fields.c', 'http/message.c',
   'http/page.c', 'http/portal.c', 'http/range.c', 'http/url.c', 'http/validators.c',
   'http/vary.c',
-  'cache/lifetime.c', 'cache/lines.c', 'cache/record.c',
+  'cache/lifetime.c', 'cache/lines.c', 'cache/record.c', 'cache/replacement.c',
   'overlay/flood.c', 'overlay/gossip.c', 'overlay/peers.c', 'overlay/routes.c', 'overlay/seal.c',
-  'node/answer.c', 'node/choice.c', 'node/entry.c', 'node/fetch.c', 'node/fill.c',
-  'node/forward.c', 'node/links.c', 'node/node.c', 'node/race.c', 'node/reply.c',
-  'node/request.c', 'node/saving.c', 'node/search.c', 'node/segments.c', 'node/source.c',
-  'node/source_origin.c', 'node/source_peer.c', 'node/store_op.c', 'node/trial.c',
-  'node/upload.c',
+  'node/answer.c', 'node/choice.c', 'node/coherency.c', 'node/entry.c', 'node/fetch.c',
+  'node/fill.c', 'node/forward.c', 'node/heads.c', 'node/links.c', 'node/node.c', 'node/race.c',
+  'node/reply.c', 'node/request.c', 'node/saving.c', 'node/search.c', 'node/segments.c',
+  'node/source.c', 'node/source_origin.c', 'node/source_peer.c', 'node/store_op.c',
+  'node/trial.c', 'node/upload.c',
 )
 core_needs = [proto, dependency('libcrypto', version: '>= 3.0'), dependency('libxxhash')]
 core = declare_dependency(

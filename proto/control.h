@@ -8,6 +8,7 @@
 #include <stddef.h>
 
 #define CONTROL_STATUS "status"       /* -> the object that `nearcache status --json` prints */
+#define CONTROL_DESCRIBE "describe"   /* "url": string -> the status, with "object" added */
 #define CONTROL_ANONYMOUS "anonymous" /* "on": boolean */
 #define CONTROL_PAUSE "pause"         /* "on": boolean */
 #define CONTROL_PURGE "purge"         /* "url": string, or "all": true -> "removed": number */

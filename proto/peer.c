@@ -23,6 +23,8 @@ static const WireField message_fields[] = {
     NUMBER(PeerMessage, 15, hops),
     BYTES(PeerMessage, 16, lines, 0),
     BYTES(PeerMessage, 17, sealed, 0),
+    BYTES(PeerMessage, 18, reached, 0),
+    NUMBER(PeerMessage, 19, holder),
 };
 static const WireSchema message_schema = WIRE_SCHEMA(message_fields);
 
@@ -42,6 +44,7 @@ static const WireField offer_fields[] = {
     NUMBER(PeerOffer, 13, coming_start),
     NUMBER(PeerOffer, 14, coming_end),
     NUMBER(PeerOffer, 15, origin_rate),
+    NUMBER(PeerOffer, 16, guess),
 };
 const WireSchema peer_offer_schema = WIRE_SCHEMA(offer_fields);
 
@@ -60,8 +63,10 @@ static const WireField progress_fields[] = {
 const WireSchema peer_progress_schema = WIRE_SCHEMA(progress_fields);
 
 static const WireField line_fields[] = {
-    BYTES(PeerLine, 1, id, PEER_ID_SIZE),
-    NUMBER(PeerLine, 2, state),
+    BYTES(PeerLine, 1, id, PEER_ID_SIZE), NUMBER(PeerLine, 2, state),
+    NUMBER(PeerLine, 3, version),         NUMBER(PeerLine, 4, selection),
+    NUMBER(PeerLine, 5, resident),        NUMBER(PeerLine, 6, flags),
+    NUMBER(PeerLine, 7, holder),          NUMBER(PeerLine, 8, distance),
 };
 static const WireSchema line_schema = WIRE_SCHEMA(line_fields);
 
@@ -128,5 +133,5 @@ bool peer_line_take(WireBytes *batch, PeerLine *line) {
     batch->data += size;
     batch->size -= (size_t)size;
     *line = (PeerLine){0};
-    return wire_decode(&line_schema, fields, line) && line->id.size;
+    return wire_decode(&line_schema, fields, line);
 }

@@ -8,7 +8,9 @@
 enum {
     PEER_VERSION = 1,
     PEER_ID_SIZE = 16,
+    PEER_TAG_SIZE = 4,
     PEER_NAME_MAX = 63,
+    PEER_LINE_SIZE_MAX = 128,
     PEER_PREFIX_SIZE = 4,
     PEER_FRAME_MAX = 256 * 1024,
 };
@@ -34,8 +36,12 @@ enum {
     PEER_PING_ANSWER = 1
 };
 enum {
-    PEER_LINES_RESET = 1
+    PEER_LINES_RESET = 1,
+    PEER_LINES_WANTED = 2
 };
+enum {
+    PEER_ALONG_LINKS = 1
+}; /* of QUERY and INVALIDATE */
 
 typedef enum {
     PEER_END_CLOSED = 0,
@@ -64,6 +70,8 @@ typedef struct {
     int64_t hops;
     WireBytes lines;
     WireBytes sealed;
+    WireBytes reached;
+    int64_t holder;
 } PeerMessage;
 
 enum {
@@ -89,6 +97,7 @@ typedef struct {
     int64_t coming_start;
     int64_t coming_end;
     int64_t origin_rate;
+    int64_t guess;
 } PeerOffer;
 
 enum {
@@ -123,10 +132,22 @@ typedef enum {
     PEER_LINE_HELD = 1,
 } PeerLineState;
 
+enum {
+    PEER_LINE_WHOLE = 1,
+    PEER_LINE_LARGE = 2,
+    PEER_LINE_STALE = 4,
+};
+
 /* One head of a LINES batch, where each follows its own size. */
 typedef struct {
     WireBytes id;
     int64_t state;
+    int64_t version;
+    int64_t selection;
+    int64_t resident;
+    int64_t flags;
+    int64_t holder;
+    int64_t distance;
 } PeerLine;
 
 extern const WireSchema peer_offer_schema;

@@ -4,15 +4,49 @@
 #include "base/limits.h"
 #include "base/number.h"
 #include "http/date.h"
+#include "http/message.h"
 
-int64_t lifetime_guess(const Fields *response, int64_t now) {
+static ContentKind kind_of(const Fields *response) {
+    Span type = http_media_type(response);
+    if (span_is(type, "text/html") || span_is(type, "application/xhtml+xml"))
+        return CONTENT_PAGE;
+    if (span_starts(type, "image/") || span_starts(type, "font/"))
+        return CONTENT_IMAGE;
+    bool is_text = span_starts(type, "text/") || span_ends(type, "javascript") ||
+                   span_ends(type, "json") || span_ends(type, "xml");
+    return is_text ? CONTENT_TEXT : CONTENT_OTHER;
+}
+
+static int64_t time_unchanged(const Fields *response, int64_t now) {
     int64_t modified = 0;
     int64_t date = 0;
     if (!http_date_of(response, "Last-Modified", now, &modified))
         return 0;
-    if (!http_date_of(response, "Date", now, &date))
-        date = now;
-    return clamp64((date - modified) / HEURISTIC_FRACTION, 0, HEURISTIC_LIFETIME_MAX);
+    return max64((http_date_of(response, "Date", now, &date) ? date : now) - modified, 0);
+}
+
+int64_t lifetime_initial(const Lifetimes *lifetimes, const Fields *response, int64_t now) {
+    return min64(lifetimes->initial[kind_of(response)],
+                 time_unchanged(response, now) / LIFETIME_INITIAL_SHARE);
+}
+
+int64_t lifetime_ceiling(const Fields *response, int64_t now) {
+    return min64(time_unchanged(response, now) / LIFETIME_CEILING_SHARE, LIFETIME_GUESS_MAX);
+}
+
+int64_t lifetime_adjusted(const Lifetimes *lifetimes, const Fields *response, int64_t earlier,
+                          bool changed, int64_t now) {
+    if (changed)
+        return clamp64(earlier - lifetimes->step, 0,
+                       time_unchanged(response, now) / LIFETIME_INITIAL_SHARE);
+    /* A type that the user gave no lifetime is checked every time. */
+    if (!lifetimes->initial[kind_of(response)])
+        return 0;
+    return min64(earlier + lifetimes->step, lifetime_ceiling(response, now));
+}
+
+int64_t lifetime_when_popular(int64_t lifetime) {
+    return max64(lifetime - POPULAR_LIFETIME_CUT, min64(lifetime, POPULAR_LIFETIME_MIN));
 }
 
 bool lifetime_may_be_guessed(const Url *url) {

@@ -2,10 +2,15 @@
 
 #include "base/limits.h"
 
-void lines_init(Lines *lines, uint64_t seed) {
+bool head_is_outdated_by(const Head *head, const Head *news, int64_t margin) {
+    return head->selection == news->selection && head->version != news->version &&
+           head->checked_at + margin < news->checked_at;
+}
+
+void lines_init(Lines *lines, uint64_t seed, LineChanged *changed, void *context) {
+    *lines = (Lines){.changed = changed, .context = context};
     table_init(&lines->table, seed);
     list_init(&lines->by_age);
-    lines->memory = 0;
 }
 
 static size_t memory_of(const Line *line) {
@@ -13,6 +18,8 @@ static size_t memory_of(const Line *line) {
 }
 
 static void drop(Lines *lines, Line *line) {
+    for (size_t i = 0; i < line->count; i++)
+        lines->far_links -= line->links[i].distance > 1;
     lines->memory -= memory_of(line);
     table_remove(&lines->table, &line->item);
     list_remove(&line->age);
@@ -30,48 +37,104 @@ const Line *lines_find(const Lines *lines, const Id *id) {
     return TABLE_FIND(&lines->table, id, Line, item);
 }
 
-static size_t find_link(const Line *line, uint32_t neighbour) {
-    size_t index = 0;
-    while (index < line->count && line->links[index].neighbour != neighbour)
-        index++;
-    return index;
+size_t line_replicas(const Line *line) {
+    size_t count = 0;
+    for (size_t i = 0; line && i < line->count; i++)
+        count += line->links[i].head.whole;
+    return count;
 }
 
-void lines_link(Lines *lines, const Id *id, uint32_t neighbour) {
-    Line *line = TABLE_FIND(&lines->table, id, Line, item);
-    if (line) {
+/* The link to this holder, a new zeroed one, or NULL if the line is full. */
+static LineLink *place_for(Lines *lines, Line *line, uint32_t holder) {
+    for (size_t i = 0; i < line->count; i++) {
+        if (line->links[i].holder == holder)
+            return &line->links[i];
+    }
+    if (line->count == LINE_LINKS_MAX)
+        return NULL;
+    /* Most objects have one holder. */
+    if (line->count == line->capacity) {
         lines->memory -= memory_of(line);
-        list_remove(&line->age);
-    } else {
+        line->capacity += line->capacity / 2 + 1;
+        line->links = alloc_resize(line->links, line->capacity * sizeof(LineLink));
+        lines->memory += memory_of(line);
+    }
+    line->links[line->count] = (LineLink){0};
+    return &line->links[line->count++];
+}
+
+static bool tells_the_same(const LineLink *a, const LineLink *b) {
+    return a->distance == b->distance && a->head.version == b->head.version &&
+           a->head.selection == b->head.selection && a->head.whole == b->head.whole &&
+           a->head.stale == b->head.stale;
+}
+
+bool lines_link(Lines *lines, const Id *id, const LineLink *link) {
+    Line *line = TABLE_FIND(&lines->table, id, Line, item);
+    if (!line) {
         line = NEW(Line);
         line->item.key = *id;
+        lines->memory += memory_of(line);
         table_insert(&lines->table, &line->item);
     }
-    if (find_link(line, neighbour) == line->count && line->count < LINE_LINKS_MAX) {
-        line->links = alloc_grow(line->links, line->count, &line->capacity, sizeof(LineLink));
-        line->links[line->count++] = (LineLink){neighbour};
-    }
-    lines->memory += memory_of(line);
+    list_remove(&line->age);
     list_append(&lines->by_age, &line->age);
+    size_t before = line_replicas(line);
+    LineLink *place = place_for(lines, line, link->holder);
+    if (!place || (place->distance && place->neighbour != link->neighbour &&
+                   place->distance <= link->distance))
+        return false;
+    bool changed = !tells_the_same(place, link);
+    lines->far_links -= place->distance > 1;
+    lines->far_links += link->distance > 1;
+    *place = *link;
+    size_t now = line_replicas(line);
     while (lines->memory > LINES_MEMORY_MAX)
         drop(lines, LIST_SHIFT(&lines->by_age, Line, age));
+    if (changed)
+        lines->changed(lines->context, id, before, now);
+    return changed;
 }
 
-static void unlink_line(Lines *lines, Line *line, uint32_t neighbour) {
-    size_t index = find_link(line, neighbour);
-    if (index < line->count)
-        line->links[index] = line->links[--line->count];
+static bool unlink_line(Lines *lines, Line *line, uint32_t holder, uint32_t neighbour) {
+    size_t count = line->count;
+    size_t before = line_replicas(line);
+    for (size_t i = count; i-- > 0;) {
+        LineLink *link = &line->links[i];
+        if ((holder && link->holder != holder) || (neighbour && link->neighbour != neighbour))
+            continue;
+        lines->far_links -= link->distance > 1;
+        *link = line->links[--line->count];
+    }
+    if (count == line->count)
+        return false;
+    Id id = line->item.key;
+    size_t now = line_replicas(line);
     if (!line->count)
         drop(lines, line);
+    lines->changed(lines->context, &id, before, now);
+    return true;
 }
 
-void lines_unlink(Lines *lines, const Id *id, uint32_t neighbour) {
-    Line *line = TABLE_FIND(&lines->table, id, Line, item);
-    if (line)
-        unlink_line(lines, line, neighbour);
-}
-
-void lines_forget_neighbour(Lines *lines, uint32_t neighbour) {
+bool lines_unlink(Lines *lines, const Id *id, uint32_t holder, uint32_t neighbour) {
+    if (id) {
+        Line *line = TABLE_FIND(&lines->table, id, Line, item);
+        return line && unlink_line(lines, line, holder, neighbour);
+    }
+    bool changed = false;
     LIST_EACH (line, &lines->by_age, Line, age)
-        unlink_line(lines, line, neighbour);
+        changed |= unlink_line(lines, line, holder, neighbour);
+    return changed;
+}
+
+void lines_outdate(Lines *lines, const Id *id, const Head *news) {
+    Line *line = TABLE_FIND(&lines->table, id, Line, item);
+    for (size_t i = 0; line && i < line->count; i++) {
+        Head *head = &line->links[i].head;
+        if (!news || head_is_outdated_by(head, news, 0))
+            head->stale = true;
+        else if (head->version == news->version && head->checked_at < news->checked_at)
+            *head = (Head){head->version, head->selection, news->checked_at,
+                           head->whole,   head->large,     false};
+    }
 }

@@ -3,8 +3,6 @@
 #include "base/alloc.h"
 #include "base/limits.h"
 #include "base/number.h"
-#include "cache/lifetime.h"
-#include "http/validators.h"
 #include "http/vary.h"
 
 static Id selection_of(const Fields *response, const Key *secret, const Fields *request) {
@@ -26,7 +24,9 @@ static void derive(Record *record) {
     /* A guess must not hand one user's response to the next. */
     record->guessed = record->lifetime == DIRECTIVE_ABSENT;
     if (record->guessed)
-        record->lifetime = record->personal ? 0 : lifetime_guess(fields, record->checked_at);
+        record->lifetime = record->personal
+                               ? 0
+                               : min64(record->guess, lifetime_ceiling(fields, record->checked_at));
     text_truncate(&record->field_lines, 0);
     fields_write(fields, &record->field_lines);
 }
@@ -54,6 +54,7 @@ void record_init(Record *record, const Key *secret, const Exchange *exchange, in
     bool partial = response->status == 206;
     *record = (Record){
         .length = length,
+        .guess = lifetime_initial(exchange->lifetimes, &response->fields, exchange->received_at),
         .strong = validators_are_strong(&response->fields, exchange->received_at),
     };
     http_response_init(&record->response, partial ? 200 : response->status,
@@ -110,7 +111,17 @@ void record_refresh(Record *record, const Record *fresher) {
     http_response_copy(&record->response, &fresher->response);
     record->checked_at = fresher->checked_at;
     record->base_age = fresher->base_age;
+    record->guess = fresher->guess;
     record->invalid_at = max64(record->invalid_at, fresher->invalid_at);
+    derive(record);
+}
+
+void record_adjust_guess(Record *record, const Lifetimes *lifetimes, int64_t earlier,
+                         bool changed) {
+    if (!record->guessed)
+        return;
+    record->guess = lifetime_adjusted(lifetimes, &record->response.fields, earlier, changed,
+                                      record->checked_at);
     derive(record);
 }
 
@@ -132,11 +143,16 @@ static bool is_doubtful(const Record *record, int64_t now) {
     return record_is_invalid(record) || record->checked_at > now + SECOND;
 }
 
-Reuse record_reuse(const Record *record, const Directives *request, int64_t now) {
+Reuse record_reuse(const Record *record, const Demand *demand, int64_t now) {
     if (is_doubtful(record, now))
         return REUSE_NEVER;
-    int64_t lifetime = record->guessed && request->no_guess ? 0 : record->lifetime;
-    return caching_reuse(request, &record->directives, record_age(record, now), lifetime);
+    int64_t age = record_age(record, now);
+    int64_t lifetime = record->guessed && demand->no_guess ? 0 : record->lifetime;
+    Reuse reuse = caching_reuse(&demand->directives, &record->directives, age, lifetime);
+    bool due_early = demand->popular && !record->directives.immutable && age < lifetime &&
+                     age >= lifetime_when_popular(lifetime) &&
+                     demand->directives.max_stale == DIRECTIVE_ABSENT;
+    return reuse == REUSE_FRESH && due_early ? REUSE_ON_ERROR : reuse;
 }
 
 size_t record_memory(const Record *record) {
@@ -202,6 +218,7 @@ void record_to_offer(const Record *record, int64_t now, PeerOffer *offer) {
     offer->resident = max64(now - record->checked_at, 0);
     offer->age = record_age(record, now);
     offer->origin_rate = record->origin_rate;
+    offer->guess = record->guessed ? record->guess : 0;
 }
 
 /* Reads the head that both forms share. Deinit `record` if it succeeds. */
@@ -214,6 +231,7 @@ static bool read_head(Record *record, const PeerOffer *offer) {
         .length = offer->flags & PEER_OFFER_LENGTH_KNOWN ? offer->length : ENDLESS,
         .selection = id_of_bytes(offer->selection.data),
         .lineage = offer->lineage,
+        .guess = min64(offer->guess, LIFETIME_GUESS_MAX),
         .origin_rate = min64(offer->origin_rate, 64 * GIB),
         .strong = offer->flags & PEER_OFFER_STRONG,
     };
@@ -276,6 +294,7 @@ static const WireField stored_fields[] = {
     {12, WIRE_NUMBER, offsetof(Stored, base_age), 0},
     {13, WIRE_NUMBER, offsetof(Stored, invalid_at), 0},
     {14, WIRE_NUMBER, offsetof(Stored, flags), 0},
+    {15, WIRE_NUMBER, offsetof(Stored, head.guess), 0},
 };
 static const WireSchema stored_schema = WIRE_SCHEMA(stored_fields);
 

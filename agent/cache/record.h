@@ -2,7 +2,9 @@
 #pragma once
 
 #include "base/crypto.h"
+#include "cache/lifetime.h"
 #include "http/caching.h"
+#include "http/validators.h"
 #include "proto/peer.h"
 
 typedef struct {
@@ -15,6 +17,7 @@ typedef struct {
     int64_t base_age;    /* its age at that time */
     int64_t invalid_at;  /* it needs validation if it was checked before this */
     int64_t origin_rate; /* bytes a second, or 0 */
+    int64_t guess;       /* its lifetime, if the origin gives none */
     bool strong;         /* judged once, since a later Date would make a weak date look strong */
     bool personal;
     bool local_origin;
@@ -32,7 +35,15 @@ typedef struct {
     const HttpResponse *response;
     int64_t asked_at;
     int64_t received_at;
+    const Lifetimes *lifetimes;
 } Exchange;
+
+/* What a request asks of a copy. */
+typedef struct {
+    Directives directives;
+    bool no_guess; /* no guessed lifetime will do */
+    bool popular;  /* nor the last part of a long one, if the origin can be asked */
+} Demand;
 
 /* `secret` is always the key of the record's URL. */
 void record_init(Record *record, const Key *secret, const Exchange *exchange, int64_t length);
@@ -43,10 +54,13 @@ void record_update(Record *record, const Key *secret, const Exchange *exchange);
 /* Takes the head and age of a peer's copy of the same version. */
 void record_refresh(Record *record, const Record *fresher);
 
+/* A check has found the object, whose guessed lifetime was `earlier`, changed or not. */
+void record_adjust_guess(Record *record, const Lifetimes *lifetimes, int64_t earlier, bool changed);
+
 bool record_selected_by(const Record *record, const Key *secret, const Fields *request);
 bool record_is_invalid(const Record *record);
 int64_t record_age(const Record *record, int64_t now);
-Reuse record_reuse(const Record *record, const Directives *request, int64_t now);
+Reuse record_reuse(const Record *record, const Demand *demand, int64_t now);
 size_t record_memory(const Record *record);
 
 /* Nothing in the two heads says that the bodies differ. */

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "host/log.h"
 #include "host/paths.h"
+#include "http/url.h"
 #include "proto/control.h"
 
 #include <errno.h>
@@ -65,4 +66,13 @@ json_t *cli_ask(json_t *request) {
         return answer;
     json_decref(answer);
     return NULL;
+}
+
+json_t *cli_url_request(const char *command, const char *url) {
+    Url parsed;
+    const char *error = url_parse(&parsed, span_of(url));
+    json_t *request = error ? NULL : json_pack("{ss ss}", "command", command, "url", url);
+    if (!request)
+        cli_mistake("\"%s\" is not a URL: %s", url, error ? error : "it is not UTF-8 text");
+    return request;
 }

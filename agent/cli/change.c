@@ -1,7 +1,6 @@
 /* The commands that change the running agent. */
 #include "cli/cli.h"
 
-#include "http/url.h"
 #include "proto/control.h"
 
 #include <stdlib.h>
@@ -39,14 +38,10 @@ int command_purge(Arguments arguments) {
         return cli_mistake("purge needs one URL, or --all");
     const char *word = arguments.words[0];
     bool all = arguments_take_flag(&arguments, "--all");
-    Url url;
-    const char *error = all ? NULL : url_parse(&url, span_of(word));
-    if (error)
-        return cli_mistake("purge needs a URL or --all, and \"%s\" is neither: %s", word, error);
     json_t *request = all ? json_pack("{ss sb}", "command", CONTROL_PURGE, "all", true)
-                          : json_pack("{ss ss}", "command", CONTROL_PURGE, "url", word);
+                          : cli_url_request(CONTROL_PURGE, word);
     if (!request)
-        return cli_mistake("the URL is not UTF-8 text");
+        return EXIT_MISTAKE;
     json_t *answer = cli_ask(request);
     if (!answer)
         return EXIT_FAILURE;

@@ -23,7 +23,8 @@ static const Command commands[] = {
      "  --peer HOST[:PORT]   link to an agent that mDNS does not find; may be repeated\n"
      "  --anonymous-only     send nothing to the internet in this run\n"
      "  --set KEY=VALUE      any setting, such as cache-size=2G; may be repeated\n"},
-    {"status", command_status, "[--json]", "show what the agent is doing and has saved", ""},
+    {"status", command_status, "[URL] [--json]", "show what the agent is doing, or knows of a URL",
+     ""},
     {"peers", command_peers, "[--json]", "list the agents that it is linked to", ""},
     {"anonymous", command_anonymous, "on|off", "use only what the local network has cached", ""},
     {"pause", command_pause, "", "stop sharing, but go on proxying", ""},

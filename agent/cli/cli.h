@@ -26,6 +26,8 @@ int arguments_refuse(const Arguments *arguments);
 
 /* Takes `request`. Returns the agent's answer, or NULL after printing why there is none. */
 json_t *cli_ask(json_t *request);
+/* NULL after printing what is wrong with the URL. */
+json_t *cli_url_request(const char *command, const char *url);
 
 int command_run(Arguments arguments);
 int command_status(Arguments arguments);

@@ -72,12 +72,27 @@ static void print_peers(const json_t *status) {
     }
 }
 
-/* With --json, prints the status's `member`, or all of it if that is NULL. */
-static int show(Arguments arguments, void (*print)(const json_t *status), const char *member) {
-    bool as_json = arguments_take_flag(&arguments, "--json");
-    if (arguments.count)
-        return arguments_refuse(&arguments);
-    json_t *status = cli_ask(json_pack("{ss}", "command", CONTROL_STATUS));
+static void print_object(const json_t *status) {
+    const json_t *object = json_object_get(status, "object");
+    char size[QUANTITY_TEXT_SIZE];
+    printf("Replicas:  %lld\n", number_at(status, "object", "replicas"));
+    if (!json_is_true(json_object_get(object, "held"))) {
+        puts("Here:      no copy");
+        return;
+    }
+    printf("Here:      %s, %s, %s\n",
+           json_is_true(json_object_get(object, "whole")) ? "a whole copy" : "a part",
+           quantity_format_size(number_at(status, "object", "bytes"), size),
+           json_is_true(json_object_get(object, "fresh")) ? "fresh" : "to be checked before use");
+    printf("Age:       %lld s of a%s lifetime of %lld s\n", number_at(status, "object", "age"),
+           json_is_true(json_object_get(object, "guessed")) ? " guessed" : "",
+           number_at(status, "object", "lifetime"));
+}
+
+/* Takes `request`. As JSON, prints the status's `member`, or all of it if that is NULL. */
+static int show(json_t *request, bool as_json, void (*print)(const json_t *status),
+                const char *member) {
+    json_t *status = cli_ask(request);
     if (!status)
         return EXIT_FAILURE;
     if (as_json) {
@@ -91,9 +106,22 @@ static int show(Arguments arguments, void (*print)(const json_t *status), const 
 }
 
 int command_status(Arguments arguments) {
-    return show(arguments, print_status, NULL);
+    bool as_json = arguments_take_flag(&arguments, "--json");
+    const char *url = arguments.count && arguments.words[0][0] != '-' ? arguments.words[0] : NULL;
+    if (url)
+        arguments_take_flag(&arguments, url);
+    as_json |= arguments_take_flag(&arguments, "--json");
+    if (arguments.count)
+        return arguments_refuse(&arguments);
+    if (!url)
+        return show(json_pack("{ss}", "command", CONTROL_STATUS), as_json, print_status, NULL);
+    json_t *request = cli_url_request(CONTROL_DESCRIBE, url);
+    return request ? show(request, as_json, print_object, NULL) : EXIT_MISTAKE;
 }
 
 int command_peers(Arguments arguments) {
-    return show(arguments, print_peers, "peers");
+    bool as_json = arguments_take_flag(&arguments, "--json");
+    if (arguments.count)
+        return arguments_refuse(&arguments);
+    return show(json_pack("{ss}", "command", CONTROL_STATUS), as_json, print_peers, "peers");
 }

@@ -62,18 +62,39 @@ static void on_purged(void *context, int64_t removed) {
     free_if_unused(session);
 }
 
-static void purge(Session *session, const json_t *request) {
-    bool all = json_is_true(json_object_get(request, "all"));
-    Url url;
+static void on_described(void *context, const ObjectStatus *object) {
+    Session *session = context;
+    session->working = false;
+    /* The agent may have begun to stop in the meantime. */
+    if (session->agent->control.listener)
+        answer(session, status_with_object(session->agent, object));
+    free_if_unused(session);
+}
+
+/* For what the node answers later. False if the session has been answered. */
+static bool begin_work(Session *session, const json_t *request, Url *url) {
     const char *error =
-        all ? NULL : url_parse(&url, span_of(json_string_value(json_object_get(request, "url"))));
+        url ? url_parse(url, span_of(json_string_value(json_object_get(request, "url")))) : NULL;
     if (error) {
         conclude(session, string_printf("That URL cannot be used: %s.", error));
-        return;
+        return false;
     }
     session->working = true;
     loop_cancel(&session->agent->loop, &session->deadline);
-    node_purge(session->agent->node, all ? NULL : &url, on_purged, session);
+    return true;
+}
+
+static void describe(Session *session, const json_t *request) {
+    Url url;
+    if (begin_work(session, request, &url))
+        node_describe(session->agent->node, &url, on_described, session);
+}
+
+static void purge(Session *session, const json_t *request) {
+    Url url;
+    Url *chosen = json_is_true(json_object_get(request, "all")) ? NULL : &url;
+    if (begin_work(session, request, chosen))
+        node_purge(session->agent->node, chosen, on_purged, session);
 }
 
 static bool may_change(const Session *session) {
@@ -89,7 +110,9 @@ static void carry_out(Session *session, const json_t *request) {
     if (span_is(command, CONTROL_STATUS))
         answer(session, status_of(session->agent));
     else if (!may_change(session))
-        refuse(session, "Only root and the agent's own user may change it.");
+        refuse(session, "Only root and the agent's own user may change it or ask about a URL.");
+    else if (span_is(command, CONTROL_DESCRIBE))
+        describe(session, request);
     else if (span_is(command, CONTROL_ANONYMOUS) && json_is_boolean(on))
         conclude(session, agent_set_anonymous_only(session->agent, json_is_true(on)));
     else if (span_is(command, CONTROL_PAUSE) && json_is_boolean(on))

@@ -13,16 +13,19 @@ static const char format[] = "PRAGMA page_size = 16384;"
 
 static const char schema[] =
     "BEGIN;"
-    "CREATE TABLE objects (key INTEGER PRIMARY KEY, id BLOB NOT NULL, host TEXT,"
+    "CREATE TABLE objects (key INTEGER PRIMARY KEY, id BLOB NOT NULL,"
+    " crowding INTEGER NOT NULL,"
     " priority INTEGER NOT NULL, uses INTEGER NOT NULL, size INTEGER NOT NULL DEFAULT 0,"
-    " reach INTEGER NOT NULL DEFAULT 0, checksum INTEGER NOT NULL, record BLOB NOT NULL);"
+    " reach INTEGER NOT NULL DEFAULT 0, checksum INTEGER NOT NULL, summary BLOB,"
+    " record BLOB NOT NULL);"
     "CREATE INDEX objects_by_id ON objects (id);"
     "CREATE INDEX objects_by_priority ON objects (priority);"
     "CREATE TABLE chunks (object INTEGER NOT NULL, start INTEGER NOT NULL, size INTEGER NOT NULL,"
     " checksum INTEGER NOT NULL, data BLOB NOT NULL);"
     "CREATE INDEX chunks_by_place ON chunks (object, start, size);"
-    "CREATE TABLE totals (objects INTEGER NOT NULL, bytes INTEGER NOT NULL);"
-    "INSERT INTO totals VALUES (0, 0);"
+    "CREATE TABLE totals (objects INTEGER NOT NULL, bytes INTEGER NOT NULL,"
+    " clock INTEGER NOT NULL);"
+    "INSERT INTO totals VALUES (0, 0, 0);"
     "PRAGMA user_version = 1;"
     "COMMIT;";
 
@@ -102,8 +105,7 @@ sqlite3_stmt *database_query(Database *database, const char *sql, const char *ty
     for (int i = 0; statement && types[i]; i++) {
         if (types[i] == 'i') {
             sqlite3_bind_int64(statement, i + 1, va_arg(arguments, int64_t));
-        } else if (types[i] == 't') {
-            sqlite3_bind_text(statement, i + 1, va_arg(arguments, const char *), -1, SQLITE_STATIC);
+
         } else {
             const void *data = va_arg(arguments, const void *);
             size_t size = types[i] == 'd' ? sizeof(Id) : va_arg(arguments, size_t);
@@ -212,14 +214,15 @@ static void read_chunks(Database *database, StoreOp *op) {
 static void list_shared(Database *database, StoreOp *op) {
     sqlite3_stmt *rows = database_query(
         database,
-        "SELECT id, host FROM objects WHERE host IS NOT NULL ORDER BY priority DESC LIMIT ?", "i",
-        (int64_t)GOSSIP_CATCH_UP_MAX);
+        "SELECT id, summary FROM objects WHERE summary NOT NULL ORDER BY priority DESC LIMIT ?",
+        "i", (int64_t)GOSSIP_CATCH_UP_MAX);
     while (database_next(database, rows)) {
         if (sqlite3_column_bytes(rows, 0) != sizeof(Id))
             continue;
         StoredObject *object = store_op_add_object(op);
         object->id = id_of_bytes(sqlite3_column_blob(rows, 0));
-        object->host = span_copy(span_of((const char *)sqlite3_column_text(rows, 1)));
+        const void *summary = sqlite3_column_blob(rows, 1);
+        text_append(&object->record, summary, (size_t)sqlite3_column_bytes(rows, 1));
     }
 }
 

@@ -7,7 +7,7 @@
 
 enum {
     DATABASE_VERSION = 1,
-    DATABASE_STATEMENTS = 24
+    DATABASE_STATEMENTS = 32
 };
 
 typedef struct {
@@ -30,9 +30,8 @@ typedef enum {
 DatabaseOpening database_open(Database *database, const char *path, bool read_only);
 void database_close(Database *database);
 
-/* `sql` is a literal. `types` has a letter for each argument: i for int64_t, d for const Id *, t
- * for a string or NULL, b for a pointer and a size_t. NULL on failure, which every call below
- * takes. */
+/* `sql` is a literal. `types` has a letter for each argument: i for int64_t, d for const Id *, b
+ * for a pointer, which may be NULL, and a size_t. NULL on failure, which every call below takes. */
 sqlite3_stmt *database_query(Database *database, const char *sql, const char *types, ...);
 /* False at the end, where it resets the statement. Reset one that is left before its end. */
 bool database_next(Database *database, sqlite3_stmt *statement);

@@ -53,6 +53,20 @@ static const char *read_time(Settings *settings, const Setting *setting, Span va
     return take_number(settings, setting, quantity_time(value));
 }
 
+/* `expected` lists the choices in the order of their enum. */
+static const char *read_choice(Settings *settings, const Setting *setting, Span value) {
+    int64_t index = 0;
+    for (Span words = span_of(setting->expected); words.size;) {
+        Span word = span_cut(&words, ' ');
+        if (span_is(word, "or"))
+            continue;
+        if (span_alike(span_cut(&word, ','), value))
+            return take_number(settings, setting, index);
+        index++;
+    }
+    return setting->expected;
+}
+
 static const char *read_switch(Settings *settings, const Setting *setting, Span value) {
     static const char *const on[] = {"on", "true", "yes", "1"};
     static const char *const off[] = {"off", "false", "no", "0"};
@@ -177,6 +191,7 @@ static const char *read_list(Settings *settings, const Setting *setting, Span va
 
 #define AT(member) offsetof(Settings, member)
 static const char a_size[] = "a size such as 2G or 500 MB";
+static const char a_lifetime[] = "a time of up to 7 days, such as 90m";
 static const char a_time[] = "a time such as 30s or 90m";
 
 static const Setting table[] = {
@@ -195,6 +210,18 @@ static const Setting table[] = {
     {"max-uploads", read_count, AT(uploads_max), 0, PEER_COUNT_MAX, "a number from 0 to 1024"},
     {"upload-limit", read_rate, AT(upload_limit), 0, 64 * GIB,
      "a rate such as 2M or 10 Mbit/s, or off"},
+    {"coherency", read_choice, AT(coherency), 0, ENDLESS,
+     "ttl, conservative, aggressive or adaptive"},
+    {"replacement", read_choice, AT(replacement), 0, ENDLESS, "cw or lru"},
+    {"lifetime-page", read_time, AT(lifetimes.initial[CONTENT_PAGE]), 0, LIFETIME_GUESS_MAX,
+     a_lifetime},
+    {"lifetime-text", read_time, AT(lifetimes.initial[CONTENT_TEXT]), 0, LIFETIME_GUESS_MAX,
+     a_lifetime},
+    {"lifetime-image", read_time, AT(lifetimes.initial[CONTENT_IMAGE]), 0, LIFETIME_GUESS_MAX,
+     a_lifetime},
+    {"lifetime-other", read_time, AT(lifetimes.initial[CONTENT_OTHER]), 0, LIFETIME_GUESS_MAX,
+     a_lifetime},
+    {"lifetime-step", read_time, AT(lifetimes.step), 0, LIFETIME_GUESS_MAX, a_lifetime},
     {"name", read_name, AT(name), 0, 0, NULL},
     {"log-urls", read_switch, AT(log_urls), 0, 0, NULL},
     {"client-timeout", read_time, AT(client_timeout), 1, 7 * DAY, a_time},
@@ -204,7 +231,11 @@ static const Setting table[] = {
 void settings_init(Settings *settings) {
     char name[PEER_NAME_MAX + 2] = "";
     gethostname(name, sizeof name - 1);
+    NodeConfig node = node_config_default();
     *settings = (Settings){
+        .coherency = node.coherency,
+        .replacement = node.replacement,
+        .lifetimes = node.lifetimes,
         .listen_address = alloc_string("127.0.0.1"),
         .listen_port = DEFAULT_PROXY_PORT,
         .cache_directory = paths_cache_directory(),
@@ -245,6 +276,9 @@ NodeConfig settings_node_config(const Settings *settings, int64_t cache_size) {
         .query_ttl = settings->query_ttl,
         .uploads_max = settings->uploads_max,
         .upload_rate_max = settings->upload_limit,
+        .coherency = (Coherency)settings->coherency,
+        .replacement = (Replacement)settings->replacement,
+        .lifetimes = settings->lifetimes,
         .never_share = settings->never_share.items,
         .never_share_count = settings->never_share.count,
     };

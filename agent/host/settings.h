@@ -25,6 +25,9 @@ typedef struct {
     char *parent_proxy;
     int64_t uploads_max;
     int64_t upload_limit;
+    int64_t coherency;
+    int64_t replacement;
+    Lifetimes lifetimes;
     char *name;
     bool log_urls;
     int64_t client_timeout;

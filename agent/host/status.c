@@ -88,3 +88,17 @@ json_t *status_of(const Agent *agent) {
     free(address);
     return status;
 }
+
+json_t *status_with_object(const Agent *agent, const ObjectStatus *object) {
+    json_t *facts =
+        json_pack("{sI sb}", "replicas", (json_int_t)object->replicas, "held", object->held);
+    if (object->held)
+        json_object_update_new(facts, json_pack("{sb sb sb sI sI sI}", "whole", object->whole,
+                                                "fresh", object->fresh, "guessed", object->guessed,
+                                                "bytes", (json_int_t)object->size, "age",
+                                                (json_int_t)(object->age / SECOND), "lifetime",
+                                                (json_int_t)(object->lifetime / SECOND)));
+    json_t *status = status_of(agent);
+    json_object_set_new(status, "object", facts);
+    return status;
+}

@@ -6,5 +6,6 @@
 #include <jansson.h>
 
 json_t *status_of(const Agent *agent);
+json_t *status_with_object(const Agent *agent, const ObjectStatus *object);
 /* A JSON string of any bytes, made printable. */
 json_t *status_text(const char *string);

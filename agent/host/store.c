@@ -55,6 +55,11 @@ static bool is_read(const StoreOp *op) {
     return op->kind == STORE_LOOKUP || op->kind == STORE_READ || op->kind == STORE_LIST;
 }
 
+/* A lost update or deletion could bring back a copy that must not be used. */
+static bool can_be_lost(const StoreOp *op) {
+    return op->kind == STORE_WRITE || op->kind == STORE_CREATE || op->kind == STORE_CROWD;
+}
+
 static void take_batch(Store *store, List *batch) {
     size_t bytes = 0;
     for (int count = 0;
@@ -157,7 +162,7 @@ static void count(Store *store, const StoreOp *op, int step) {
     store->pending_writes += step;
     store->pending_bytes += step * (int64_t)(sizeof *op + op->data.size + op->record.size);
     store->pending_purges += op->kind == STORE_PURGE_ALL ? step : 0;
-    if (op->kind != STORE_TOUCH)
+    if (op->kind != STORE_TOUCH && op->kind != STORE_CROWD)
         *changes_of(store, op) += (uint32_t)step;
 }
 
@@ -204,8 +209,7 @@ static void on_news(uv_async_t *handle) {
 
 static void submit(void *context, StoreOp *op) {
     Store *store = context;
-    bool refused =
-        !store->usable || (op->kind == STORE_WRITE && store->pending_bytes > STORE_QUEUE_MAX);
+    bool refused = !store->usable || (can_be_lost(op) && store->pending_bytes > STORE_QUEUE_MAX);
     /* A lookup must see the changes that came before it, so it queues behind any that may matter.
      */
     bool in_order = !is_read(op) || (op->kind != STORE_READ && store->pending_purges) ||

@@ -2,6 +2,7 @@
 
 #include "base/limits.h"
 #include "base/number.h"
+#include "cache/replacement.h"
 
 #include <sys/statvfs.h>
 
@@ -22,6 +23,7 @@ static int64_t value_of(Writer *writer, const char *sql) {
 static void load_totals(Writer *writer) {
     writer->objects = value_of(writer, "SELECT objects FROM totals");
     writer->bytes = value_of(writer, "SELECT bytes FROM totals");
+    writer->clock = value_of(writer, "SELECT clock FROM totals") & (ENDLESS - 1);
 }
 
 void writer_init(Writer *writer, const char *directory, int64_t limit) {
@@ -90,7 +92,7 @@ static bool delete_object(Writer *writer, int64_t key) {
 static bool find_victim(Writer *writer, int64_t spared, Eviction *victim) {
     Database *database = &writer->database;
     sqlite3_stmt *rows = database_query(
-        database, "SELECT key, id, host IS NOT NULL FROM objects ORDER BY priority", "");
+        database, "SELECT key, id, summary NOT NULL FROM objects ORDER BY priority", "");
     while (database_next(database, rows)) {
         *victim = (Eviction){.key = sqlite3_column_int64(rows, 0),
                              .was_last = sqlite3_column_int(rows, 2)};
@@ -115,8 +117,9 @@ static bool make_room(Writer *writer, int64_t size, int64_t spared) {
         victim.was_last =
             victim.was_last &&
             !database_value(database,
-                            database_query(database, "SELECT count(host) FROM objects WHERE id = ?",
-                                           "d", &victim.id));
+                            database_query(database,
+                                           "SELECT count(summary) FROM objects WHERE id = ?", "d",
+                                           &victim.id));
         evictions->items =
             alloc_grow(evictions->items, evictions->count, &evictions->capacity, sizeof victim);
         evictions->items[evictions->count++] = victim;
@@ -128,14 +131,19 @@ static int64_t record_checksum(const StoreOp *op) {
     return (int64_t)database_checksum(op->key, -1, op->record.data, op->record.size);
 }
 
+static int64_t priority_for(Writer *writer, const StoreOp *op) {
+    writer->clock = replacement_advance(writer->clock, 0, writer->limit);
+    return writer->clock - op->weight - op->crowding;
+}
+
 static bool create_object(Writer *writer, const StoreOp *op) {
+    static const char insert[] = "INSERT INTO objects (key, id, priority, crowding, uses, checksum,"
+                                 " summary, record) VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
     if (!make_room(writer, (int64_t)op->record.size, 0) ||
-        !change(writer, database_query(
-                            &writer->database,
-                            "INSERT INTO objects (key, id, host, priority, uses, checksum, record)"
-                            " VALUES (?, ?, ?, ?, ?, ?, ?)",
-                            "idtiiib", op->key, &op->id, op->host, op->priority, op->uses,
-                            record_checksum(op), op->record.data, op->record.size)))
+        !change(writer, database_query(&writer->database, insert, "idiiiibb", op->key, &op->id,
+                                       priority_for(writer, op), op->crowding, op->uses,
+                                       record_checksum(op), op->summary.data, op->summary.size,
+                                       op->record.data, op->record.size)))
         return false;
     writer->objects++;
     set_pinned(writer, op->key, op->pinned);
@@ -156,6 +164,7 @@ static bool write_chunk(Writer *writer, const StoreOp *op) {
            database_query(database, "INSERT INTO chunks VALUES (?, ?, ?, ?, ?)", "iiiib", op->key,
                           op->offset, size, checksum, op->data.data, op->data.size));
     writer->bytes += size;
+    writer->clock = replacement_advance(writer->clock, size, writer->limit);
     return change(
         writer,
         database_query(database,
@@ -186,27 +195,43 @@ static bool purge_all(Writer *writer, StoreOp *op) {
     return true;
 }
 
+static bool update_record(Writer *writer, const StoreOp *op) {
+    static const char update[] =
+        "UPDATE objects SET checksum = ?, summary = ?, record = ? WHERE key = ?";
+    return change(writer, database_query(&writer->database, update, "ibbi", record_checksum(op),
+                                         op->summary.data, op->summary.size, op->record.data,
+                                         op->record.size, op->key));
+}
+
+static bool touch(Writer *writer, const StoreOp *op) {
+    static const char update[] =
+        "UPDATE objects SET priority = ?, crowding = ?, uses = ? WHERE key = ?";
+    bool exists =
+        change(writer, database_query(&writer->database, update, "iiii", priority_for(writer, op),
+                                      op->crowding, op->uses, op->key));
+    set_pinned(writer, op->key, exists && op->pinned);
+    return exists;
+}
+
+static bool crowd(Writer *writer, const StoreOp *op) {
+    static const char update[] =
+        "UPDATE objects SET priority = priority + crowding - ?1, crowding = ?1"
+        " WHERE id = ?2 AND crowding != ?1";
+    return change(writer, database_query(&writer->database, update, "id", op->crowding, &op->id));
+}
+
 static bool apply_one(Writer *writer, StoreOp *op) {
-    Database *database = &writer->database;
     switch (op->kind) {
     case STORE_CREATE:
         return create_object(writer, op);
     case STORE_UPDATE:
-        return change(
-            writer,
-            database_query(
-                database, "UPDATE objects SET host = ?, checksum = ?, record = ? WHERE key = ?",
-                "tibi", op->host, record_checksum(op), op->record.data, op->record.size, op->key));
+        return update_record(writer, op);
     case STORE_WRITE:
         return write_chunk(writer, op);
-    case STORE_TOUCH: {
-        bool exists =
-            change(writer, database_query(database,
-                                          "UPDATE objects SET priority = ?, uses = ? WHERE key = ?",
-                                          "iii", op->priority, op->uses, op->key));
-        set_pinned(writer, op->key, exists && op->pinned);
-        return exists;
-    }
+    case STORE_TOUCH:
+        return touch(writer, op);
+    case STORE_CROWD:
+        return crowd(writer, op);
     case STORE_DELETE:
         return delete_object(writer, op->key);
     case STORE_PURGE:
@@ -233,12 +258,11 @@ static bool transact(Writer *writer, List *first, const List *end) {
         StoreOp *op = OWNER_OF(link, StoreOp, member);
         op->succeeded = apply_one(writer, op);
     }
+    static const char update[] = "UPDATE totals SET objects = ?1, bytes = ?2, clock = ?3"
+                                 " WHERE objects != ?1 OR bytes != ?2 OR clock != ?3";
     if (!database->error)
-        change(writer,
-               database_query(
-                   database,
-                   "UPDATE totals SET objects = ?1, bytes = ?2 WHERE objects != ?1 OR bytes != ?2",
-                   "ii", writer->objects, writer->bytes));
+        change(writer, database_query(database, update, "iii", writer->objects, writer->bytes,
+                                      writer->clock));
     if (!database->error)
         value_of(writer, "COMMIT");
     writer->error = database->error;

@@ -23,6 +23,7 @@ typedef struct {
     int64_t room; /* the limit, or less if the disk is nearly full */
     int64_t objects;
     int64_t bytes;
+    int64_t clock; /* as in cache/replacement.h */
     Table pins;
     List pin_list;
     Evictions evictions; /* committed; the caller takes them */

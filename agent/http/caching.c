@@ -112,8 +112,9 @@ static bool suits(const Directives *request, const Directives *response, int64_t
     return !request->no_cache && !response->no_cache && !too_old && !too_brief;
 }
 
-bool caching_covers_error(const Directives *request, const Directives *response, int64_t age,
-                          int64_t lifetime) {
+/* Whether stale-if-error covers a server error at this age. */
+static bool covers_error(const Directives *request, const Directives *response, int64_t age,
+                         int64_t lifetime) {
     int64_t allowance = max64(request->stale_if_error, response->stale_if_error);
     return !forbids_stale(response) && !request->no_cache && allowance != DIRECTIVE_ABSENT &&
            age - lifetime <= allowance;
@@ -121,8 +122,7 @@ bool caching_covers_error(const Directives *request, const Directives *response,
 
 Reuse caching_reuse(const Directives *request, const Directives *response, int64_t age,
                     int64_t lifetime) {
-    Reuse on_error =
-        caching_covers_error(request, response, age, lifetime) ? REUSE_ON_ERROR : REUSE_NEVER;
+    Reuse on_error = covers_error(request, response, age, lifetime) ? REUSE_ON_ERROR : REUSE_NEVER;
     if (!suits(request, response, age, lifetime))
         return on_error;
     if (age < lifetime)

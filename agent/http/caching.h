@@ -30,6 +30,3 @@ typedef enum {
 
 Reuse caching_reuse(const Directives *request, const Directives *response, int64_t age,
                     int64_t lifetime);
-/* Whether stale-if-error covers a server error at this age. */
-bool caching_covers_error(const Directives *request, const Directives *response, int64_t age,
-                          int64_t lifetime);

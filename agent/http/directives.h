@@ -25,7 +25,6 @@ typedef struct {
     bool proxy_revalidate;
     bool must_understand;
     bool immutable;
-    bool no_guess; /* not from the field: the request is one that no guessed lifetime may answer */
 } Directives;
 
 Directives directives_of_response(const Fields *fields);

@@ -2,7 +2,8 @@
 
 #include "base/number.h"
 #include "node/answer.h"
-#include "node/fill.h"
+#include "node/coherency.h"
+#include "node/heads.h"
 #include "node/saving.h"
 #include "node/search.h"
 
@@ -14,21 +15,10 @@ bool entry_is_shared(const Entry *entry) {
     return false;
 }
 
-static void announce(Entry *entry) {
-    bool shared = entry_is_shared(entry);
-    if (shared == entry->announced || entry->node->paused)
-        return;
-    entry->announced = shared;
-    /* The first news of an object is what keeps the others from the origin. */
-    bool urgent = !lines_find(&entry->node->gossip.lines, &entry->item.key);
-    gossip_tell(&entry->node->gossip, &entry->item.key, shared ? PEER_LINE_HELD : PEER_LINE_GONE,
-                urgent);
-}
-
 static void on_step(Timer *timer) {
     Entry *entry = OWNER_OF(timer, Entry, step);
     answer_waiting(entry);
-    announce(entry);
+    heads_announce(entry);
     entry_release(&entry);
 }
 
@@ -93,7 +83,6 @@ static void load_object(Entry *entry, const StoredObject *object) {
     }
     Fill *fill = fill_new(entry->node, entry, &record);
     saving_restore(fill, object);
-    entry->announced |= fill_is_offered(fill);
     if (fill->record.superseded || !crypto_equal(&secret, &entry->secret, sizeof secret)) {
         fill_retire(fill);
         return;
@@ -107,6 +96,8 @@ static void on_lookup(StoreOp *op) {
     Entry *entry = op->owner;
     for (int64_t i = 0; op->succeeded && !entry->purged_while_loading && i < op->count; i++)
         load_object(entry, &op->objects[i]);
+    heads_assume_announced(entry);
+    coherency_on_loaded(entry);
     node_cancel(entry->node, &entry->patience);
     set_state(entry, ENTRY_LOADED);
     entry_release(&entry);
@@ -172,8 +163,8 @@ static void entry_free(Entry *entry) {
         outlives_memory |= fill_is_offered(fill) && fill->saving.state == SAVING_ON;
         fill_free(fill);
     }
-    if (entry->announced && !outlives_memory && !node->paused)
-        gossip_tell(&node->gossip, &entry->item.key, PEER_LINE_GONE, false);
+    if (entry->announced.version && !outlives_memory)
+        gossip_tell(&node->gossip, &entry->item.key, NULL, false);
     node->idle_memory -= entry->memory;
     table_remove(&node->entries, &entry->item);
     free(entry->host);
@@ -193,6 +184,7 @@ void entry_release(Entry **reference) {
     Node *node = entry->node;
     search_end(entry);
     answer_forget(entry);
+    text_deinit(&entry->news.sealed);
     entry->memory = sizeof *entry;
     LIST_EACH (fill, &entry->fills, Fill, member)
         entry->memory += fill_memory(fill);

@@ -19,7 +19,23 @@ typedef enum {
     ENTRY_LOADED,
 } EntryState;
 
+/* The latest word from a peer of what the origin has. */
 typedef struct {
+    Head head;
+    Id guid;
+    int64_t received_at;
+    Text sealed;
+} News;
+
+typedef struct Entry Entry;
+
+typedef struct {
+    TableItem item;  /* keyed by its GUID */
+    Entry *entry;    /* NULL if there is none */
+    int64_t sent_at; /* wall clock */
+} Query;
+
+struct Entry {
     TableItem item;
     Node *node;
     List member;
@@ -30,7 +46,8 @@ typedef struct {
     char *host; /* NULL until the URL is known, from a request or from the store */
     Key secret;
     int64_t invalid_at;
-    bool announced;
+    Head announced; /* zeroed if nothing is */
+    News news;
     bool revalidating;
     List fills;
     List watchers;
@@ -42,12 +59,14 @@ typedef struct {
     int64_t rank;
     int64_t best_asker; /* the best rank among recent queries of peers */
     int64_t asked_at;
-    TableItem search; /* keyed by the GUID of the last query */
+    Query queries[2]; /* the last ones, whose answers are still taken */
+    size_t query_count;
+    bool directed; /* the last went only to holders that a line names */
     int64_t searched_at;
     int64_t origin_held_until;
     List offers;
     List askers;
-} Entry;
+};
 
 /* Returns a reference, and starts to load the entry if it is not in memory. */
 Entry *entry_open(Node *node, const Id *id);

@@ -83,7 +83,8 @@ void fetch_on_end(Fetch *fetch, const Failure *failure) {
 }
 
 Exchange fetch_exchange(const Fetch *fetch, const OriginHead *head) {
-    return (Exchange){&fetch->sent, &head->response, fetch->asked_at, node_wall(fetch->node)};
+    return (Exchange){&fetch->sent, &head->response, fetch->asked_at, node_wall(fetch->node),
+                      &fetch->node->config.lifetimes};
 }
 
 bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length) {

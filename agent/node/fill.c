@@ -134,6 +134,10 @@ static void on_step(Timer *timer) {
         }
     }
     saving_step(fill);
+    bool at_rest = list_is_empty(&fill->sources);
+    if (fill->entry && at_rest && fill->has_grown)
+        entry_changed(fill->entry);
+    fill->has_grown &= !at_rest;
     fill_release(&fill);
 }
 
@@ -214,7 +218,7 @@ void fill_release(Fill **reference) {
         rest(fill);
     } else {
         fill_free(fill);
-        if (entry && entry->announced)
+        if (entry && entry->announced.version)
             entry_changed(entry);
     }
     entry_release(&entry);
@@ -258,6 +262,7 @@ void fill_write(Fill *fill, int64_t offset, const uint8_t *data, size_t size, bo
         start = extents_next_gap(&fill->held, stop);
     }
     fill->race.front = max64(fill->race.front, end);
+    fill->has_grown = true;
     if (fill->held.count > FILL_EXTENTS_MAX)
         fill_retire(fill);
     fill_wake_readers(fill);

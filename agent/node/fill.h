@@ -17,6 +17,7 @@ typedef enum {
 typedef struct {
     SavingState state;
     bool has_row;
+    bool saved_as_whole;
     bool pinned;
     Extents saved;
     int64_t backlog; /* bytes on their way to the store */
@@ -66,9 +67,12 @@ struct Fill {
     size_t references;
     int64_t key;
     Record record;
-    bool retired; /* no new request gets it, and it goes with its last reader */
-    bool exact;   /* a client wanted the origin's word, so no mere look-alike may feed it */
-    bool pushed;  /* those who asked have been offered it */
+    Head head; /* as last worked out, for this lineage */
+    int64_t head_lineage;
+    bool retired;   /* no new request gets it, and it goes with its last reader */
+    bool exact;     /* a client wanted the origin's word, so no mere look-alike may feed it */
+    bool has_grown; /* since it last had no source */
+    bool pushed;    /* those who asked have been offered it */
     Extents held;
     Segments segments;
     Extents from_origin; /* not yet delivered to a client, by source */

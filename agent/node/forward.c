@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "http/validators.h"
+#include "node/coherency.h"
 #include "node/race.h"
 #include "node/saving.h"
 
@@ -49,7 +50,7 @@ static void invalidate_after_change(Request *request, const HttpResponse *respon
     static const char *const names[] = {"Location", "Content-Location"};
     const Fields *asked = &request->http.fields;
     bool discreet = fields_get(asked, "Authorization") || fields_get(asked, "Cookie");
-    node_invalidate(request->node, &request->url, discreet);
+    coherency_on_change(request->node, &request->url, discreet);
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         const char *reference = fields_get(&response->fields, names[i]);
         if (!reference)
@@ -58,7 +59,7 @@ static void invalidate_after_change(Request *request, const HttpResponse *respon
         Url url;
         url_resolve(&request->url, span_of(reference), &resolved);
         if (!url_parse(&url, text_span(&resolved)) && url_same_origin(&url, &request->url))
-            node_invalidate(request->node, &url, discreet);
+            coherency_on_change(request->node, &url, discreet);
         text_deinit(&resolved);
     }
 }
@@ -72,6 +73,16 @@ static void refresh(Request *request, Fill *fill, const OriginHead *head) {
     else
         fill_retire(fill);
     entry_changed(fill->entry);
+}
+
+static void confirm(Request *request, Fill *fill, const OriginHead *head) {
+    Record *record = &fill->record;
+    int64_t age = record_is_invalid(record) ? ENDLESS : record_age(record, node_wall(fill->node));
+    refresh(request, fill, head);
+    record_adjust_guess(record, &fill->node->config.lifetimes, record->guess, false);
+    if (record->guessed && !fill->retired)
+        saving_update(fill);
+    coherency_on_confirmed(fill, age);
 }
 
 static void doubt(Fill *fill) {
@@ -98,7 +109,7 @@ static void on_not_modified(Request *request, Fill *selected, const OriginHead *
     bool confirmed = fill && conditions_confirm(&request->fetch->sent, &head->response.fields,
                                                 &fill->record.response.fields);
     if (confirmed)
-        refresh(request, fill, head);
+        confirm(request, fill, head);
     if (!request->validating) {
         relay(request, head);
     } else if (!confirmed || !use_instead(request, fill, BASIS_VALIDATED, head)) {
@@ -141,7 +152,8 @@ static bool is_arriving(const Request *request, const Fill *fill, const Record *
            !fill_is_spliceable(fill) && fill->held.count + list_count(&fill->sources) > 0 &&
            !fill_is_complete(fill) && request_could_use(request, fill) &&
            fill_holds(fill, 0, fill->prefix.size) && request->reader.fill != fill &&
-           record_stands_in(record, &fill->record, request->directives.max_age != DIRECTIVE_ABSENT,
+           record_stands_in(record, &fill->record,
+                            request->demand.directives.max_age != DIRECTIVE_ABSENT,
                             node_wall(request->node));
 }
 
@@ -171,8 +183,18 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
         kept = false;
     } else if (!is_arriving(request, selected, &record) ||
                !use_instead(request, selected, BASIS_VALIDATED, head)) {
+        bool unchanged = selected && record_alike(&selected->record, &record) &&
+                         validators_present(&record.response.fields, exchange.received_at);
+        bool replaces =
+            selected && !unchanged && list_is_empty(&selected->sources) && !request->reader.fill;
+        if (selected && selected->record.guessed)
+            record_adjust_guess(&record, exchange.lifetimes, selected->record.guess, !unchanged);
         Fill *fill = entry_add_fill(request->entry, &record, exchange.request);
-        fill->exact = request->directives.max_age != DIRECTIVE_ABSENT;
+        coherency_on_fetched(fill, replaces);
+        /* Others may be fetching it too, and must learn of each other. */
+        if (request->searched && length > RACE_LEAD)
+            search_widen(request->entry);
+        fill->exact = request->demand.directives.max_age != DIRECTIVE_ABSENT;
         saving_touch(fill);
         follow(request, head, fill, part);
     }
@@ -187,9 +209,7 @@ static bool stands_in_for_error(Request *request, const OriginHead *head) {
     if (!copy || (status != 500 && (status < 502 || status > 504)) || !request->client ||
         record_is_invalid(&copy->record) || !request_could_use(request, copy))
         return false;
-    return (record_reuse(&copy->record, &request->directives, now) == REUSE_FRESH ||
-            caching_covers_error(&request->directives, &copy->record.directives,
-                                 record_age(&copy->record, now), copy->record.lifetime)) &&
+    return (record_reuse(&copy->record, &request->demand, now) >= REUSE_ON_ERROR) &&
            use_instead(request, copy, BASIS_STAND_IN, head);
 }
 
@@ -209,8 +229,11 @@ static void on_cacheable_head(Request *request, const OriginHead *head) {
             return;
         /* What is kept is not what the origin has now, unless this answer was for one user. */
         bool supersedes = status < 400 ? status != 206 : status == 404 || status == 410;
-        if (supersedes && !caching_is_personal(&request->http.fields, &(Fields){0}))
+        if (selected && supersedes && !caching_is_personal(&request->http.fields, &(Fields){0})) {
+            if (!record_is_invalid(&selected->record))
+                coherency_on_withdrawn(selected);
             doubt(selected);
+        }
     }
     relay(request, head);
 }
@@ -274,7 +297,7 @@ void forward_start(Request *request) {
         request->validating = fill_retain(request->copy);
         conditions_replace(&fields, &request->copy->record.response.fields);
     }
-    bool has_fallback = request->copy && record_reuse(&request->copy->record, &request->directives,
+    bool has_fallback = request->copy && record_reuse(&request->copy->record, &request->demand,
                                                       node_wall(request->node)) >= REUSE_OFFLINE;
     OriginRequest origin_request = {
         .method = http->method,

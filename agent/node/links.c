@@ -1,35 +1,9 @@
-#include "node/links.h"
-
+/* Hands each message from a peer to the part of the node that it is for. */
 #include "node/answer.h"
+#include "node/coherency.h"
+#include "node/heads.h"
 #include "node/source.h"
 #include "node/upload.h"
-
-static void on_listed(StoreOp *op) {
-    Node *node = op->owner;
-    node->listing = false;
-    Id *ids = alloc_raw((size_t)op->count * sizeof(Id));
-    size_t count = 0;
-    for (int64_t i = 0; i < op->count; i++) {
-        const StoredObject *object = &op->objects[i];
-        if (!node_keeps_home(node, span_of(object->host)))
-            ids[count++] = object->id;
-    }
-    LIST_EACH (peer, &node->peers.up, Peer, member) {
-        if (peer->wants_lines && !node->paused)
-            gossip_catch_up(peer, ids, count);
-        peer->wants_lines = false;
-    }
-    free(ids);
-}
-
-void links_catch_up(Node *node) {
-    if (node->listing || node->paused)
-        return;
-    node->listing = true;
-    StoreOp *op = store_op_new(STORE_LIST, on_listed, node);
-    op->background = true;
-    store_op_submit(node, op);
-}
 
 Peer *node_link_opened(Node *node, void *link, bool dialled, bool discovered) {
     return peers_add(&node->peers, link, dialled, discovered);
@@ -41,22 +15,19 @@ void node_link_drained(Node *node, const Peer *peer) {
 
 void node_link_closed(Node *node, Peer *peer) {
     PeerRef ref = peer->ref;
+    peer_take_down(peer);
+    gossip_peer_down(&node->gossip, peer);
     peers_remove(peer);
     source_peer_lost(node, ref);
     uploads_end(node, ref);
     flood_end_relays(&node->flood, ref);
-    lines_forget_neighbour(&node->gossip.lines, ref);
 }
 
-static void on_invalidate(Node *node, const Peer *from, PeerMessage *message) {
-    if (node->paused)
-        message->ttl = 0;
-    if (!flood_receive(&node->flood, from, message))
-        return;
+static void on_query(Node *node, const Peer *from, const PeerMessage *message) {
     Id id = id_of_bytes(message->id.data);
-    Entry *entry = entry_open(node, &id);
-    entry_invalidate(entry);
-    entry_release(&entry);
+    if (!node->paused &&
+        flood_receive(&node->flood, from, message, lines_find(&node->gossip.lines, &id)))
+        answer_query(node, from, message);
 }
 
 static void on_get(Node *node, Peer *from, const PeerMessage *message) {
@@ -78,11 +49,11 @@ void node_link_frame(Node *node, Peer *peer, WireBytes frame) {
     switch (message.type) {
     case PEER_HELLO:
         peer->wants_lines = true;
-        links_catch_up(node);
+        heads_catch_up(node);
+        gossip_peer_up(&node->gossip, peer);
         break;
     case PEER_QUERY:
-        if (!node->paused && flood_receive(&node->flood, peer, &message))
-            answer_query(node, peer, &message);
+        on_query(node, peer, &message);
         break;
     case PEER_OFFER:
         if (!node->paused && !search_on_offer(node, peer, &message))
@@ -103,7 +74,7 @@ void node_link_frame(Node *node, Peer *peer, WireBytes frame) {
         gossip_receive(&node->gossip, peer, &message);
         break;
     case PEER_INVALIDATE:
-        on_invalidate(node, peer, &message);
+        coherency_receive(node, peer, &message);
         break;
     default: /* from a later version */
         break;

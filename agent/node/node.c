@@ -1,6 +1,7 @@
 #include "node/state.h"
 
-#include "node/links.h"
+#include "node/coherency.h"
+#include "node/heads.h"
 #include "node/request.h"
 #include "node/saving.h"
 #include "node/search.h"
@@ -13,6 +14,11 @@ NodeConfig node_config_default(void) {
         .object_size_max = DEFAULT_OBJECT_SIZE,
         .query_ttl = DEFAULT_QUERY_TTL,
         .uploads_max = DEFAULT_UPLOADS,
+        .coherency = COHERENCY_ADAPTIVE,
+        .replacement = REPLACEMENT_CW,
+        .lifetimes = {{DEFAULT_LIFETIME_PAGE, DEFAULT_LIFETIME_TEXT, DEFAULT_LIFETIME_IMAGE,
+                       DEFAULT_LIFETIME_OTHER},
+                      DEFAULT_LIFETIME_STEP},
     };
 }
 
@@ -40,7 +46,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     env->random(env->context, node->via_key.bytes, sizeof node->via_key.bytes);
     peers_init(&node->peers, env, ports->link, config->name);
     flood_init(&node->flood, &node->peers);
-    gossip_init(&node->gossip, &node->peers);
+    gossip_init(&node->gossip, &node->peers, config->query_ttl, heads_on_line_changed, node);
     sealer_init(&node->sealer, env);
     return node;
 }
@@ -122,32 +128,68 @@ void node_set_paused(Node *node, bool paused) {
     if (node->paused == paused)
         return;
     node->paused = paused;
+    gossip_set_reach(&node->gossip, paused ? 0 : node->config.query_ttl);
     if (paused) {
         uploads_end(node, 0);
         flood_end_relays(&node->flood, 0);
-        gossip_withdraw(&node->gossip);
         return;
     }
     LIST_EACH (peer, &node->peers.up, Peer, member)
         peer->wants_lines = true;
-    links_catch_up(node);
+    heads_catch_up(node);
 }
 
-void node_invalidate(Node *node, const Url *url, bool discreet) {
-    Id id = entry_id_of(url);
-    Entry *entry = entry_open(node, &id);
-    entry_invalidate(entry);
-    entry_release(&entry);
-    if (node->paused || node_keeps_home(node, url_bare_host(url)) ||
-        (discreet && !lines_find(&node->gossip.lines, &id)))
+typedef struct {
+    Entry *entry;
+    Watcher watcher;
+    Timer step;
+    DescribeDone *done;
+    void *context;
+} Inquiry;
+
+static void on_inquiry_step(Timer *timer) {
+    Inquiry *inquiry = OWNER_OF(timer, Inquiry, step);
+    Entry *entry = inquiry->entry;
+    if (entry->state != ENTRY_LOADED)
         return;
-    Id guid = env_random_id(node->env);
-    flood_start(&node->flood, &(PeerMessage){
-                                  .type = PEER_INVALIDATE,
-                                  .guid = wire_id(&guid),
-                                  .id = wire_id(&id),
-                                  .ttl = node->config.query_ttl,
-                              });
+    ObjectStatus status = {0};
+    int64_t now = node_wall(entry->node);
+    Demand demand = {.directives = directives_of_request(&(Fields){0}),
+                     .popular = coherency_is_popular(entry)};
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        if (fill->retired || (status.whole && !fill_is_complete(fill)))
+            continue;
+        const Record *record = &fill->record;
+        coherency_check(fill);
+        status = (ObjectStatus){
+            .held = true,
+            .whole = fill_is_complete(fill),
+            .fresh = record_reuse(record, &demand, now) == REUSE_FRESH,
+            .guessed = record->guessed,
+            .size = extents_size(&fill->held),
+            .age = record_age(record, now),
+            .lifetime = demand.popular && !record->directives.immutable
+                            ? lifetime_when_popular(record->lifetime)
+                            : record->lifetime,
+        };
+    }
+    status.replicas = heads_replicas_elsewhere(entry) + status.whole;
+    list_remove(&inquiry->watcher.member);
+    node_cancel(entry->node, timer);
+    entry_release(&entry);
+    inquiry->done(inquiry->context, &status);
+    free(inquiry);
+}
+
+void node_describe(Node *node, const Url *url, DescribeDone *done, void *context) {
+    Id id = entry_id_of(url);
+    Inquiry *inquiry = NEW(Inquiry);
+    *inquiry = (Inquiry){.entry = entry_open(node, &id),
+                         .step.fire = on_inquiry_step,
+                         .done = done,
+                         .context = context};
+    entry_watch(inquiry->entry, &inquiry->watcher, &inquiry->step);
+    node_soon(node, &inquiry->step);
 }
 
 /* The store no longer has the fill. Those who are reading it finish if they can. */
@@ -162,8 +204,8 @@ void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last) {
     Fill *fill = entry ? entry_find_fill(entry, key) : NULL;
     if (fill)
         forget(fill);
-    else if (was_last && !node->paused && !(entry && entry_is_shared(entry)))
-        gossip_tell(&node->gossip, id, PEER_LINE_GONE, false);
+    else if (was_last && !(entry && entry_is_shared(entry)))
+        gossip_tell(&node->gossip, id, NULL, false);
 }
 
 typedef struct {
@@ -199,14 +241,14 @@ void node_purge(Node *node, const Url *url, PurgeDone *done, void *context) {
         Entry *entry = TABLE_FIND(&node->entries, &op->id, Entry, item);
         if (entry)
             purge->unsaved = purge_entry(entry);
-        else if (!node->paused && !node_keeps_home(node, url_bare_host(url)))
-            gossip_tell(&node->gossip, &op->id, PEER_LINE_GONE, false);
+        else if (!node_keeps_home(node, url_bare_host(url)))
+            gossip_tell(&node->gossip, &op->id, NULL, false);
     } else {
         LIST_EACH (entry, &node->busy_entries, Entry, member)
             purge->unsaved += purge_entry(entry);
         LIST_EACH (entry, &node->idle_entries, Entry, member)
             purge->unsaved += purge_entry(entry);
-        gossip_withdraw(&node->gossip);
+        gossip_tell(&node->gossip, NULL, NULL, false);
     }
     store_op_submit(node, op);
 }

@@ -2,11 +2,20 @@
  * every call; nearly all work happens in those. */
 #pragma once
 
+#include "cache/lifetime.h"
+#include "cache/replacement.h"
 #include "node/ports.h"
 #include "overlay/flood.h"
 
 typedef struct Node Node;
 typedef struct Request Request;
+
+typedef enum {
+    COHERENCY_TTL,          /* every copy expires and is checked by itself */
+    COHERENCY_CONSERVATIVE, /* TTL-PI-C: news goes along the cache line's links */
+    COHERENCY_AGGRESSIVE,   /* TTL-PI-A: news is flooded */
+    COHERENCY_ADAPTIVE,     /* TTL-PI-N: and popular objects are checked sooner */
+} Coherency;
 
 /* Its strings outlive the node. */
 typedef struct {
@@ -16,6 +25,9 @@ typedef struct {
     int64_t query_ttl;
     int64_t uploads_max;
     int64_t upload_rate_max; /* bytes a second, or 0 */
+    Coherency coherency;
+    Replacement replacement;
+    Lifetimes lifetimes;
     char *const *never_share;
     size_t never_share_count;
 } NodeConfig;
@@ -51,6 +63,21 @@ const Peers *node_peers(const Node *node);
 /* Switching it on also ends the fetches under way. */
 void node_set_anonymous_only(Node *node, bool on);
 void node_set_paused(Node *node, bool paused);
+
+/* Of the newest copy here, where there is one. */
+typedef struct {
+    size_t replicas; /* whole copies, here and at peers */
+    bool held;
+    bool whole;
+    bool fresh;
+    bool guessed;
+    int64_t size;
+    int64_t age;
+    int64_t lifetime;
+} ObjectStatus;
+
+typedef void DescribeDone(void *context, const ObjectStatus *status);
+void node_describe(Node *node, const Url *url, DescribeDone *done, void *context);
 
 /* `removed` is -1 if the store could not be changed. */
 typedef void PurgeDone(void *context, int64_t removed);

@@ -53,11 +53,12 @@ void fetch_on_end(Fetch *fetch, const Failure *failure);
 typedef enum {
     STORE_LOOKUP,    /* id -> objects; sees every change to that id that was submitted earlier */
     STORE_READ,      /* key, offset, end -> chunks, without a gap from the one that has `offset` */
-    STORE_LIST,      /* -> objects (id and host only), the shareable ones that would go last */
-    STORE_CREATE,    /* id, key, record, host, priority, uses, pinned */
-    STORE_UPDATE,    /* id, key, record, host */
-    STORE_WRITE,     /* key, offset, data; evicts to make room */
-    STORE_TOUCH,     /* key, priority, uses, pinned */
+    STORE_LIST,      /* -> objects (id, and summary as record): shareable, the last to go first */
+    STORE_CREATE,    /* id, key, record, summary, and as for STORE_TOUCH */
+    STORE_UPDATE,    /* id, key, record, summary */
+    STORE_WRITE,     /* id, key, offset, data; evicts to make room */
+    STORE_TOUCH,     /* key, weight, crowding, uses, pinned */
+    STORE_CROWD,     /* id, crowding */
     STORE_DELETE,    /* id, key */
     STORE_PURGE,     /* id -> count; leaves no trace on the disk */
     STORE_PURGE_ALL, /* -> count */
@@ -66,7 +67,6 @@ typedef enum {
 typedef struct {
     Id id;
     int64_t key;
-    char *host;
     Text record;
     Extents saved;
     int64_t uses;
@@ -89,8 +89,9 @@ struct StoreOp {
     int64_t end;
     Slice data;
     Text record;
-    char *host;       /* NULL unless the object may be shared */
-    int64_t priority; /* the lowest is evicted first */
+    Text summary;   /* empty unless the object may be shared */
+    int64_t weight; /* these two as in cache/replacement.h */
+    int64_t crowding;
     int64_t uses;
     bool pinned;     /* in use, and not to be evicted */
     bool background; /* for a peer, so the user's own requests go first */

@@ -267,7 +267,7 @@ static bool turn_to_peers(Fill *fill, Reader *reader, bool patient) {
         /* Asking again is of use only if the holes have moved on since the last time. */
         if (reader->http && reader->origin != ORIGIN_RACING && reader->searched_for != hole + 1) {
             reader->searched_for = hole + 1;
-            search_start(entry);
+            search_again(entry);
         }
         until = patient ? search_deadline(entry) : entry->origin_held_until;
     }

@@ -1,7 +1,7 @@
 #include "node/request.h"
 
 #include "base/number.h"
-#include "cache/lifetime.h"
+#include "node/coherency.h"
 #include "node/race.h"
 #include "node/saving.h"
 
@@ -65,7 +65,7 @@ void request_resume(Request *request) {
 }
 
 static bool may_ask_origin(const Request *request) {
-    return !request->node->anonymous_only && !request->directives.only_if_cached &&
+    return !request->node->anonymous_only && !request->demand.directives.only_if_cached &&
            !request->failure.status;
 }
 
@@ -174,7 +174,7 @@ static void revalidate_in_background(const Request *request) {
 static Reuse reuse_of(const Request *request, const Fill *fill) {
     if (!fill)
         return REUSE_NEVER;
-    return record_reuse(&fill->record, &request->directives, node_wall(request->node));
+    return record_reuse(&fill->record, &request->demand, node_wall(request->node));
 }
 
 static void select_copy(Request *request) {
@@ -183,8 +183,15 @@ static void select_copy(Request *request) {
     if (fill && fields_get(fields, "Authorization") &&
         !caching_allows_authorization(&fill->record.directives))
         fill = NULL;
+    request->demand.popular = may_ask_origin(request) && coherency_is_popular(request->entry);
+    if (fill)
+        coherency_check(fill);
+    /* Under plain TTL, a copy that has expired is the origin's to renew. */
+    if (fill && !request->searched && request->node->config.coherency == COHERENCY_TTL &&
+        fill_is_complete(fill) && may_ask_origin(request))
+        request->asks_peers = false;
     if (request->searched && reuse_of(request, fill) != REUSE_FRESH)
-        fill = search_adopt(request->entry, fill, fields, &request->directives);
+        fill = search_adopt(request->entry, fill, fields, &request->demand);
     if (fill)
         fill_retain(fill);
     fill_release(&request->copy);
@@ -192,8 +199,8 @@ static void select_copy(Request *request) {
 }
 
 static bool is_fresh_in_itself(const Request *request, const Record *record) {
-    Directives none = directives_of_request(&(Fields){0});
-    none.no_guess = request->directives.no_guess;
+    Demand none = request->demand;
+    none.directives = directives_of_request(&(Fields){0});
     return record_reuse(record, &none, node_wall(request->node)) == REUSE_FRESH;
 }
 
@@ -243,9 +250,9 @@ static bool is_ready(Reader *reader) {
 /* With no origin to fall back on, half a body is worse than a clear refusal. */
 static void give_up_unless_covered(Request *request) {
     Reader *reader = &request->reader;
-    int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
     if (reader->origin != ORIGIN_BARRED || race_is_covered(reader))
         return;
+    int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
     if (node_now(request->node) < deadline)
         timer_set_by(request->node->env->timers, &request->step, deadline);
     else
@@ -287,6 +294,8 @@ static void ask_origin(Request *request) {
         return;
     }
     request->origin_asked = true;
+    if (request->searched && !request->copy && may_ask_origin(request))
+        search_widen(request->entry);
     if (may_ask_origin(request))
         forward_start(request);
     else if (request->node->anonymous_only)
@@ -301,9 +310,15 @@ static void do_without_origin(Request *request) {
     int64_t now = node_now(request->node);
     Reuse reuse = reuse_of(request, request->copy);
     bool stale_will_do = reuse >= REUSE_OFFLINE && request->client &&
-                         (!request->directives.only_if_cached || reuse == REUSE_FRESH) &&
+                         (!request->demand.directives.only_if_cached || reuse == REUSE_FRESH) &&
                          request_could_use(request, request->copy);
     int64_t patience = 0;
+    if (request->searched && request->entry->directed && now < request->entry->origin_held_until) {
+        wake_at(request, request->entry->origin_held_until);
+        return;
+    }
+    if (request->searched && !stale_will_do)
+        search_widen(request->entry);
     if (request->searched)
         patience =
             stale_will_do ? request->entry->origin_held_until : search_deadline(request->entry);
@@ -360,21 +375,22 @@ static void race(Request *request) {
 static void classify(Request *request) {
     const Fields *fields = &request->http.fields;
     bool is_get = http_method_is(&request->http, "GET");
-    request->directives = directives_of_request(fields);
+    request->demand.directives = directives_of_request(fields);
     if (!is_get && !http_method_is(&request->http, "HEAD")) {
         request->miss = "method";
         return;
     }
     bool has_content = request->http.has_body && request->http.body_length > 0;
-    if (!request->entry && !has_content && !request->url.secure && !request->directives.no_store)
+    if (!request->entry && !has_content && !request->url.secure &&
+        !request->demand.directives.no_store)
         request->entry = entry_open_url(request->node, &request->url);
     if (!request->entry) {
-        request->miss = request->directives.no_store ? "request" : "bypass";
+        request->miss = request->demand.directives.no_store ? "request" : "bypass";
         return;
     }
-    request->directives.no_guess = !lifetime_may_be_guessed(&request->url);
+    request->demand.no_guess = !lifetime_may_be_guessed(&request->url);
     /* A reload goes all the way, so that it also cures a bad copy. */
-    request->reuses = !request->directives.no_cache && !fields_get(fields, "If-Match") &&
+    request->reuses = !request->demand.directives.no_cache && !fields_get(fields, "If-Match") &&
                       !fields_get(fields, "If-Unmodified-Since");
     if (!request->reuses)
         request->miss = "request";

@@ -45,7 +45,7 @@ struct Request {
     List member; /* of node->revalidations */
     HttpRequest http;
     Url url;
-    Directives directives;
+    Demand demand;
     RequestState state;
     size_t queued_behind;
     int64_t began_at;

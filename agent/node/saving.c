@@ -1,6 +1,7 @@
 #include "node/saving.h"
 
 #include "base/number.h"
+#include "node/heads.h"
 
 void saving_init(Fill *fill) {
     fill->saving.state = fill->entry ? SAVING_WANTED : SAVING_OFF;
@@ -15,13 +16,18 @@ void saving_restore(Fill *fill, const StoredObject *object) {
     fill->saving.uses = object->uses;
     extents_add_all(&fill->saving.saved, &object->saved);
     fill_recount(fill);
+    fill->saving.saved_as_whole = fill_is_complete(fill);
 }
 
 static StoreOp *op_for(Fill *fill, StoreOpKind kind, void (*done)(StoreOp *op)) {
     StoreOp *op = store_op_new(kind, done, done ? fill_retain(fill) : NULL);
     op->id = fill->entry->item.key;
     op->key = fill->key;
-    op->priority = node_wall(fill->node);
+    if (kind == STORE_CREATE || kind == STORE_TOUCH) {
+        Replacement policy = fill->node->config.replacement;
+        op->weight = replacement_weight(policy, fill->saving.uses, extents_size(&fill->held));
+        op->crowding = replacement_crowding(policy, heads_replicas_elsewhere(fill->entry));
+    }
     op->uses = fill->saving.uses;
     op->pinned = fill->saving.pinned;
     return op;
@@ -53,7 +59,8 @@ static void save_record(Fill *fill, StoreOpKind kind) {
     StoreOp *op = op_for(fill, kind, on_record_saved);
     record_encode(&fill->record, &fill->entry->secret, fill->entry->host, &op->record);
     if (fill_is_shareable(fill) && !fill->retired)
-        op->host = alloc_string(fill->entry->host);
+        heads_write_summary(fill, &op->summary);
+    fill->saving.saved_as_whole = fill_is_complete(fill);
     store_op_submit(fill->node, op);
 }
 
@@ -125,6 +132,10 @@ void saving_step(Fill *fill) {
     Saving *saving = &fill->saving;
     if (saving->state == SAVING_WANTED && fill->record.length == 0 && !fill->retired)
         create(fill);
+    if (saving->state == SAVING_ON && !saving->saved_as_whole && fill_is_complete(fill)) {
+        saving_update(fill);
+        send_touch(fill);
+    }
     if (saving->has_row && saving->pinned != needs_pin(fill)) {
         saving->pinned = !saving->pinned;
         send_touch(fill);

@@ -1,12 +1,13 @@
 #include "node/search.h"
 
 #include "base/number.h"
+#include "node/coherency.h"
 #include "node/saving.h"
 
-static void forget_guid(Entry *entry) {
-    if (entry->searched_at)
-        table_remove(&entry->node->searches, &entry->search);
-    entry->searched_at = 0;
+static void forget_query(Query *query) {
+    if (query->entry)
+        table_remove(&query->entry->node->searches, &query->item);
+    query->entry = NULL;
 }
 
 bool search_is_outranked(const Entry *entry) {
@@ -14,29 +15,107 @@ bool search_is_outranked(const Entry *entry) {
            node_now(entry->node) - entry->asked_at <= SAME_MOMENT;
 }
 
-void search_start(Entry *entry) {
+/* Lower is better: a whole copy of the latest version, near by. */
+static int64_t demerit_of(const Line *line, const LineLink *link) {
+    bool outdated = link->head.stale;
+    for (size_t i = 0; i < line->count; i++)
+        outdated |= head_is_outdated_by(&link->head, &line->links[i].head, 0);
+    return outdated * QUERY_TTL_MAX + link->distance;
+}
+
+/* Picks holders behind different neighbours. None if everybody had better be asked: those who are
+ * still getting it must learn of each other, and a line does not tell which variant we need. */
+static size_t pick_holders(Node *node, const Line *line,
+                           const LineLink *picked[SWARM_SOURCES_MAX]) {
+    for (size_t i = 0; i < line->count; i++) {
+        if (!line->links[i].head.whole ||
+            line->links[i].head.selection != line->links[0].head.selection)
+            return 0;
+    }
+    size_t wanted = line->links[0].head.large ? SWARM_SOURCES_MAX : DIRECTED_HOLDERS;
+    size_t first = (size_t)env_random_below(node->env, (int64_t)line->count);
+    int64_t demerits[LINE_LINKS_MAX];
+    for (size_t i = 0; i < line->count; i++)
+        demerits[i] = demerit_of(line, &line->links[i]);
+    size_t count = 0;
+    for (int64_t demerit = 1; demerit <= 2 * (int64_t)QUERY_TTL_MAX && count < wanted; demerit++) {
+        for (size_t i = 0; i < line->count && count < wanted; i++) {
+            size_t index = (first + i) % line->count;
+            const LineLink *link = &line->links[index];
+            bool fits = demerits[index] == demerit && link->distance <= node->config.query_ttl &&
+                        (demerit <= QUERY_TTL_MAX || !count);
+            for (size_t j = 0; j < count; j++)
+                fits &= picked[j]->neighbour != link->neighbour;
+            if (fits && gossip_expect_holder(&node->gossip, link))
+                picked[count++] = link;
+        }
+    }
+    return count;
+}
+
+static bool names_live_holder(Node *node, const Line *line) {
+    bool live = false;
+    for (size_t i = 0; line && i < line->count; i++)
+        live |= line->links[i].distance <= node->config.query_ttl &&
+                gossip_expect_holder(&node->gossip, &line->links[i]);
+    return live;
+}
+
+static void send_query(Entry *entry, bool may_direct, bool may_hold) {
     Node *node = entry->node;
-    int64_t now = node_now(node);
+    Query *query = &entry->queries[entry->query_count++ % COUNT_OF(entry->queries)];
+    forget_query(query);
+    *query =
+        (Query){.item.key = env_random_id(node->env), .entry = entry, .sent_at = node_wall(node)};
+    table_insert(&node->searches, &query->item);
+    Id proof = seal_query_proof(&entry->secret, &query->item.key);
+    PeerMessage message = {
+        .type = PEER_QUERY,
+        .guid = wire_id(&query->item.key),
+        .id = wire_id(&entry->item.key),
+        .ttl = node->config.query_ttl,
+        .proof = wire_id(&proof),
+        .rank = entry->rank,
+    };
+    const Line *line = lines_find(&node->gossip.lines, &entry->item.key);
+    const LineLink *holders[SWARM_SOURCES_MAX];
+    size_t count = line && may_direct ? pick_holders(node, line, holders) : 0;
+    entry->directed = count > 0;
+    entry->searched_at = node_now(node);
+    if (may_hold)
+        entry->origin_held_until =
+            count || names_live_holder(node, line) ? node_now(node) + ORIGIN_HOLD : 0;
+    if (!count)
+        flood_start(&node->flood, &message, NULL);
+    for (size_t i = 0; i < count; i++) {
+        message.flags = PEER_ALONG_LINKS;
+        message.holder = holders[i]->holder;
+        message.ttl = holders[i]->distance;
+        flood_start(&node->flood, &message, line);
+    }
+}
+
+static bool may_query(Entry *entry, int64_t pause) {
+    Node *node = entry->node;
     if (!entry->rank)
         entry->rank = peers_draw_rank(&node->peers);
-    if (node->paused || !node->peers.up_count ||
-        (entry->searched_at && now - entry->searched_at < QUERY_REPEAT_MIN))
-        return;
-    forget_guid(entry);
-    entry->searched_at = now;
-    entry->search.key = env_random_id(node->env);
-    table_insert(&node->searches, &entry->search);
-    bool held = gossip_expect_holder(&node->gossip, &entry->item.key);
-    entry->origin_held_until = held ? now + ORIGIN_HOLD : 0;
-    Id proof = seal_query_proof(&entry->secret, &entry->search.key);
-    flood_start(&node->flood, &(PeerMessage){
-                                  .type = PEER_QUERY,
-                                  .guid = wire_id(&entry->search.key),
-                                  .id = wire_id(&entry->item.key),
-                                  .ttl = node->config.query_ttl,
-                                  .proof = wire_id(&proof),
-                                  .rank = entry->rank,
-                              });
+    return !node->paused && node->peers.up_count &&
+           (!entry->searched_at || node_now(node) - entry->searched_at >= pause);
+}
+
+void search_start(Entry *entry) {
+    if (may_query(entry, QUERY_REPEAT_MIN))
+        send_query(entry, true, true);
+}
+
+void search_again(Entry *entry) {
+    if (may_query(entry, entry->directed ? 0 : QUERY_REPEAT_MIN))
+        send_query(entry, false, true);
+}
+
+void search_widen(Entry *entry) {
+    if (entry->directed && may_query(entry, 0))
+        send_query(entry, false, false);
 }
 
 int64_t search_deadline(const Entry *entry) {
@@ -60,7 +139,10 @@ static void offer_free(Offer *offer) {
 }
 
 void search_end(Entry *entry) {
-    forget_guid(entry);
+    for (size_t i = 0; i < COUNT_OF(entry->queries); i++)
+        forget_query(&entry->queries[i]);
+    entry->searched_at = 0;
+    entry->directed = false;
     entry->rank = 0;
     entry->origin_held_until = 0;
     LIST_EACH (offer, &entry->offers, Offer, member)
@@ -101,15 +183,18 @@ static Offer *place_for(Entry *entry, int64_t copy) {
 
 bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message) {
     Id guid = id_of_bytes(message->guid.data);
-    Entry *entry = TABLE_FIND(&node->searches, &guid, Entry, search);
-    if (!entry)
+    const Query *query = TABLE_FIND(&node->searches, &guid, Query, item);
+    if (!query)
         return false;
+    Entry *entry = query->entry;
+    /* An offer that was long under way must not pass for younger than it is. */
+    int64_t sent_by = min64(node_wall(node), query->sent_at + SECOND);
     Id token = id_of_bytes(message->token.data);
     Key key = seal_exchange_key(&entry->secret, &guid, &token);
     PeerOffer told = {0};
     Record record;
     if (!unseal_fields(&node->sealer, &key, message, &peer_offer_schema, &told) ||
-        !record_from_offer(&record, &told, node_wall(node)))
+        !record_from_offer(&record, &told, sent_by))
         return true;
     Offer *offer = place_for(entry, told.copy);
     if (!offer) {
@@ -120,6 +205,7 @@ bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message) {
     extents_deinit(&offer->held);
     offer->record = record;
     offer->record.invalid_at = max64(record.invalid_at, entry->invalid_at);
+    coherency_check_offered(entry, &offer->record);
     read_held(told.held, record.length, &offer->held);
     offer->peer = from->ref;
     offer->hops = message->hops;
@@ -147,26 +233,25 @@ static bool is_reachable(const Offer *offer, const Node *node) {
     return offer->state != OFFER_FAILED && !node->paused && peers_find(&node->peers, offer->peer);
 }
 
-static bool is_better(const Offer *offer, const Offer *other, const Directives *directives,
-                      int64_t now) {
+static bool is_better(const Offer *offer, const Offer *other, const Demand *demand, int64_t now) {
     /* Of two versions the later one counts, fresh or not: the earlier is known to be outdated. */
     if (record_alike(&offer->record, &other->record)) {
-        Reuse reuse = record_reuse(&offer->record, directives, now);
-        Reuse other_reuse = record_reuse(&other->record, directives, now);
+        Reuse reuse = record_reuse(&offer->record, demand, now);
+        Reuse other_reuse = record_reuse(&other->record, demand, now);
         if (reuse != other_reuse)
             return reuse > other_reuse;
     }
     return offer->record.checked_at > other->record.checked_at;
 }
 
-Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Directives *directives) {
+Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Demand *demand) {
     int64_t now = node_wall(entry->node);
     bool has_cookie = fields_get(request, "Cookie");
     Offer *best = NULL;
     LIST_EACH (offer, &entry->offers, Offer, member) {
         if (is_reachable(offer, entry->node) &&
             (!has_cookie || caching_is_for_everyone(&offer->record.directives)) &&
-            (!best || is_better(offer, best, directives, now)) &&
+            (!best || is_better(offer, best, demand, now)) &&
             record_selected_by(&offer->record, &entry->secret, request))
             best = offer;
     }

@@ -31,8 +31,13 @@ typedef struct {
     Source *source;
 } Offer;
 
-/* Floods a query, unless one went out a moment ago. */
+/* Asks the nearest holders that a cache line names, or else floods a query; unless one went out a
+ * moment ago. */
 void search_start(Entry *entry);
+/* Floods a query, unless one was flooded a moment ago. */
+void search_again(Entry *entry);
+/* Floods a query if the last went to named holders only. */
+void search_widen(Entry *entry);
 /* Until when answers are worth waiting for, if there is no other way. 0 if nobody was asked. */
 int64_t search_deadline(const Entry *entry);
 /* Whether an agent that would be the fetcher has asked for the object too. */
@@ -45,7 +50,7 @@ bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message);
 
 /* Lets the best offer for this request refresh or replace `local`, the fill that it selects, or
  * stand where there is none. Returns the fill that the request selects then. */
-Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Directives *directives);
+Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Demand *demand);
 
 /* Whether its bytes may go into the fill at all. */
 bool offer_suits(const Offer *offer, const Fill *fill);

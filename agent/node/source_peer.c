@@ -129,6 +129,7 @@ static void on_end(Source *source, int64_t reason) {
     if (reason == PEER_END_BUSY) {
         offer->state = OFFER_BUSY;
         offer->busy_at = node_now(source->fill->node);
+        search_widen(source->fill->entry);
         if (!race->busy_since)
             race->busy_since = offer->busy_at;
     } else if (reason != PEER_END_CLOSED || !source->received) {

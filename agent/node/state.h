@@ -62,9 +62,6 @@ static inline void node_cancel(const Node *node, Timer *timer) {
 bool node_keeps_home(const Node *node, Span host);
 Failure node_anonymous_failure(void);
 Failure node_loop_failure(void);
-/* An unsafe request has changed what is at this URL. `discreet`: it came with credentials, so peers
- * hear of it only if they are known to hold a copy. */
-void node_invalidate(Node *node, const Url *url, bool discreet);
 
 /* `done` may be NULL. */
 StoreOp *store_op_new(StoreOpKind kind, void (*done)(StoreOp *op), void *owner);

@@ -30,7 +30,6 @@ void store_op_done(StoreOp *op) {
     if (op->done)
         op->done(op);
     for (int64_t i = 0; op->objects && i < op->count; i++) {
-        free(op->objects[i].host);
         text_deinit(&op->objects[i].record);
         extents_deinit(&op->objects[i].saved);
     }
@@ -38,7 +37,7 @@ void store_op_done(StoreOp *op) {
         slice_release(&op->chunks[i].data);
     free(op->objects);
     free(op->chunks);
-    free(op->host);
+    text_deinit(&op->summary);
     text_deinit(&op->record);
     slice_release(&op->data);
     free(op);

@@ -277,7 +277,7 @@ bool upload_on_message(Node *node, const Peer *from, const PeerMessage *message)
         /* A deputy that leaves may have taken over, and has not heard our query of long ago. */
         if (upload->reader.fill && upload->entry->rank && upload->passes_on &&
             upload->reader.position < reader_end(&upload->reader) && is_deputy(upload))
-            search_start(upload->entry);
+            search_again(upload->entry);
         upload_free(upload);
     } else if (message->type == PEER_CREDIT) {
         upload->credit = max64(upload->credit, message->offset);

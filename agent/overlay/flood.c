@@ -30,28 +30,36 @@ static int64_t now_of(const Flood *flood) {
     return env_now(flood->peers->env);
 }
 
-/* Returns whether anyone was sent the message. */
-static bool spread(Flood *flood, const Peer *from, const PeerMessage *message) {
-    bool sent = false;
-    LIST_EACH (peer, &flood->peers->up, Peer, member) {
-        /* A subnet is fully linked, so what came from it has reached all of it. */
-        bool has_it = from && (peer == from || (from->discovered && peer->discovered));
-        if (has_it || (message->type == PEER_QUERY && peer_backlog(peer) > LINK_BACKLOG_DROP))
-            continue;
-        peer_send(peer, message);
-        sent = true;
+typedef struct {
+    const Line *line;
+    int64_t holder;
+} Way;
+
+static bool is_on_way(const void *context, const Peer *peer) {
+    const Way *way = context;
+    for (size_t i = 0; way->line && i < way->line->count; i++) {
+        const LineLink *link = &way->line->links[i];
+        if (link->neighbour == peer->ref && (!way->holder || link->holder == way->holder))
+            return true;
     }
-    return sent;
+    return false;
 }
 
-void flood_start(Flood *flood, const PeerMessage *message) {
+/* Returns whether anyone was sent the message. */
+static bool spread(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line) {
+    Way way = {line, message->holder};
+    return peers_spread(flood->peers, from, message,
+                        message->flags & PEER_ALONG_LINKS ? is_on_way : NULL, &way);
+}
+
+void flood_start(Flood *flood, const PeerMessage *message, const Line *line) {
     Id guid = id_of_bytes(message->guid.data);
-    routes_add(&flood->by_guid, &guid, 0, now_of(flood), sizeof(Route));
-    if (spread(flood, NULL, message) && message->type == PEER_QUERY)
+    bool is_new = routes_add(&flood->by_guid, &guid, 0, now_of(flood), sizeof(Route));
+    if (spread(flood, NULL, message, line) && is_new && message->type == PEER_QUERY)
         flood->queries.sent++;
 }
 
-bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message) {
+bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line) {
     bool is_query = message->type == PEER_QUERY;
     Id guid = id_of_bytes(message->guid.data);
     if (!routes_add(&flood->by_guid, &guid, from->ref, now_of(flood), sizeof(Route))) {
@@ -61,7 +69,7 @@ bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message) {
     flood->queries.received += is_query;
     PeerMessage onward = *message;
     onward.ttl = min64(message->ttl, QUERY_TTL_MAX) - 1;
-    if (onward.ttl > 0 && spread(flood, from, &onward))
+    if (onward.ttl > 0 && spread(flood, from, &onward, line))
         flood->queries.forwarded += is_query;
     return true;
 }

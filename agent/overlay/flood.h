@@ -1,6 +1,7 @@
 /* Flooding, and the relaying of answers and transfers along the paths that it leaves. */
 #pragma once
 
+#include "cache/lines.h"
 #include "overlay/routes.h"
 
 typedef struct {
@@ -22,10 +23,11 @@ typedef struct {
 void flood_init(Flood *flood, Peers *peers);
 void flood_deinit(Flood *flood);
 
-/* Sends a message of our own, which has a new GUID, to every peer. */
-void flood_start(Flood *flood, const PeerMessage *message);
-/* Passes a flooded message on as far as its TTL allows. False if it was seen before. */
-bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message);
+/* Sends a message of our own, which has a new GUID, to every peer. With PEER_ALONG_LINKS it goes
+ * only along `line`, which may be NULL: to the holder that it names, or else to all holders. */
+void flood_start(Flood *flood, const PeerMessage *message, const Line *line);
+/* Passes it on likewise, as far as its TTL allows. False if it was seen before. */
+bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line);
 
 /* Each passes on a message that is for another agent. */
 void flood_relay_offer(Flood *flood, const Peer *from, const PeerMessage *offer);

@@ -1,84 +1,254 @@
 #include "overlay/gossip.h"
 
 #include "base/limits.h"
+#include "base/number.h"
 
-static void add_line(Text *batch, const Id *id, PeerLineState state) {
-    PeerLine line = {.id = wire_id(id), .state = state};
-    uint8_t *room = (uint8_t *)text_reserve(batch, peer_line_encode(&line, NULL));
-    text_commit(batch, peer_line_encode(&line, room));
+void head_to_wire(const Head *head, int64_t now, PeerLine *line) {
+    line->state = PEER_LINE_HELD;
+    line->version = head->version;
+    line->selection = head->selection == 1 ? 0 : head->selection;
+    line->resident = max64(now - head->checked_at, 0);
+    line->flags = (head->whole ? PEER_LINE_WHOLE : 0) | (head->large ? PEER_LINE_LARGE : 0) |
+                  (head->stale ? PEER_LINE_STALE : 0);
 }
 
-static void send_batch(Gossip *gossip, int64_t flags) {
-    PeerMessage message = {.type = PEER_LINES, .flags = flags, .lines = wire_text(&gossip->batch)};
-    LIST_EACH (peer, &gossip->peers->up, Peer, member)
-        peer_send(peer, &message);
-    text_deinit(&gossip->batch);
-    gossip->batch_count = 0;
-    timer_cancel(gossip->peers->env->timers, &gossip->flush);
+Head head_from_wire(const PeerLine *line, int64_t now) {
+    return (Head){
+        .version = (uint32_t)line->version,
+        .selection = line->selection ? (uint32_t)line->selection : 1,
+        .checked_at = now - line->resident,
+        .whole = line->flags & PEER_LINE_WHOLE,
+        .large = line->flags & PEER_LINE_LARGE,
+        .stale = line->flags & PEER_LINE_STALE,
+    };
+}
+
+static void add_line(Text *batch, const PeerLine *line) {
+    uint8_t *room = (uint8_t *)text_reserve(batch, peer_line_encode(line, NULL));
+    text_commit(batch, peer_line_encode(line, room));
+}
+
+static PeerLine line_of(const Peers *peers, const Id *id, const Head *head) {
+    PeerLine line = {.id = id ? wire_id(id) : (WireBytes){0}};
+    if (head)
+        head_to_wire(head, env_wall(peers->env), &line);
+    return line;
+}
+
+/* Sends the batch to all who have not had it by way of `from`, which may be NULL. Empties it. */
+static void spread(Gossip *gossip, const Peer *from, WireBytes reached, Text *batch,
+                   int64_t flags) {
+    PeerMessage message = {
+        .type = PEER_LINES, .flags = flags, .lines = wire_text(batch), .reached = reached};
+    if ((batch->size && gossip->reach) || flags)
+        peers_spread(gossip->peers, from, &message, NULL, NULL);
+    text_deinit(batch);
 }
 
 static void on_flush(Timer *timer) {
-    send_batch(OWNER_OF(timer, Gossip, flush), 0);
+    Gossip *gossip = OWNER_OF(timer, Gossip, flush);
+    timer_cancel(gossip->peers->env->timers, timer);
+    spread(gossip, NULL, (WireBytes){0}, &gossip->batch, 0);
 }
 
-void gossip_init(Gossip *gossip, Peers *peers) {
-    *gossip = (Gossip){.peers = peers, .flush.fire = on_flush};
-    lines_init(&gossip->lines, (uint64_t)env_random_below(peers->env, INT64_MAX));
+/* Asks for the lines of holders that are not our own neighbours. It waits until links have come
+ * to rest, or it would be told of agents that it is about to meet, or that have just died. */
+static void on_ask(Timer *timer) {
+    Gossip *gossip = OWNER_OF(timer, Gossip, ask);
+    Text known = {0};
+    LIST_EACH (peer, &gossip->peers->up, Peer, member)
+        tags_add(&known, peer_tag(&peer->id));
+    LIST_EACH (peer, &gossip->peers->up, Peer, member) {
+        if (peer->to_be_asked)
+            peer_send(peer, &(PeerMessage){.type = PEER_LINES,
+                                           .flags = PEER_LINES_WANTED,
+                                           .reached = wire_text(&known)});
+        peer->to_be_asked = false;
+    }
+    text_deinit(&known);
+}
+
+void gossip_init(Gossip *gossip, Peers *peers, int64_t reach, LineChanged *changed, void *context) {
+    *gossip = (Gossip){.peers = peers, .reach = reach, .flush.fire = on_flush, .ask.fire = on_ask};
+    lines_init(&gossip->lines, (uint64_t)env_random_below(peers->env, INT64_MAX), changed, context);
 }
 
 void gossip_deinit(Gossip *gossip) {
     timer_cancel(gossip->peers->env->timers, &gossip->flush);
+    timer_cancel(gossip->peers->env->timers, &gossip->ask);
     lines_deinit(&gossip->lines);
     text_deinit(&gossip->batch);
 }
 
-void gossip_tell(Gossip *gossip, const Id *id, PeerLineState state, bool urgent) {
+void gossip_tell(Gossip *gossip, const Id *id, const Head *head, bool urgent) {
     const Env *env = gossip->peers->env;
-    if (!gossip->peers->up_count)
+    if (!gossip->peers->up_count || !gossip->reach)
         return;
-    add_line(&gossip->batch, id, state);
-    if (++gossip->batch_count == GOSSIP_BATCH_MAX)
-        send_batch(gossip, 0);
+    PeerLine line = line_of(gossip->peers, id, head);
+    add_line(&gossip->batch, &line);
+    if (gossip->batch.size >= GOSSIP_BATCH_SIZE)
+        on_flush(&gossip->flush);
     else
         timer_set_by(env->timers, &gossip->flush, env_now(env) + (urgent ? 0 : GOSSIP_DELAY));
 }
 
-void gossip_catch_up(Peer *peer, const Id *ids, size_t count) {
+/* With `line` NULL, sends what there is. */
+static void send_to_one(Peer *peer, Text *batch, const PeerLine *line) {
+    if (line)
+        add_line(batch, line);
+    if (!batch->size || (line && batch->size < GOSSIP_BATCH_SIZE))
+        return;
+    /* All our other neighbours were told when it was news. */
+    Text told = {0};
+    LIST_EACH (other, &peer->peers->up, Peer, member)
+        tags_add(&told, peer_tag(&other->id));
+    if (peer_backlog(peer) < LINK_BACKLOG_MAX / 2)
+        peer_send(peer, &(PeerMessage){.type = PEER_LINES,
+                                       .lines = wire_text(batch),
+                                       .reached = wire_text(&told)});
+    text_deinit(&told);
+    text_deinit(batch);
+}
+
+void gossip_tell_one(Peer *peer, Text *batch, const Id *id, const Head *head) {
+    PeerLine line = line_of(peer->peers, id, head);
+    send_to_one(peer, batch, id ? &line : NULL);
+}
+
+static bool has_peer_beyond_subnet(const Peers *peers) {
+    LIST_EACH (peer, &peers->up, Peer, member) {
+        if (!peer->discovered)
+            return true;
+    }
+    return false;
+}
+
+/* Tells the peer of the holders that it can reach only through this agent. */
+static void tell_of_others(Gossip *gossip, Peer *peer, WireBytes known) {
+    if (!has_peer_beyond_subnet(gossip->peers))
+        return;
     Text batch = {0};
-    for (size_t i = 0; i < count; i++) {
-        add_line(&batch, &ids[i], PEER_LINE_HELD);
-        if ((i + 1) % GOSSIP_BATCH_MAX == 0 || i + 1 == count) {
-            peer_send(peer, &(PeerMessage){.type = PEER_LINES, .lines = wire_text(&batch)});
-            text_truncate(&batch, 0);
+    LIST_EACH (line, &gossip->lines.by_age, Line, age) {
+        for (size_t i = 0; i < line->count; i++) {
+            const LineLink *link = &line->links[i];
+            const Peer *via = peers_find(gossip->peers, link->neighbour);
+            if (!via || via == peer || (via->discovered && peer->discovered) ||
+                link->distance >= gossip->reach || tags_have(known, link->holder))
+                continue;
+            PeerLine told = line_of(gossip->peers, &line->item.key, &link->head);
+            told.holder = link->holder;
+            told.distance = link->distance;
+            send_to_one(peer, &batch, &told);
         }
     }
-    text_deinit(&batch);
+    send_to_one(peer, &batch, NULL);
 }
 
-void gossip_withdraw(Gossip *gossip) {
+void gossip_set_reach(Gossip *gossip, int64_t reach) {
+    gossip->reach = reach;
     text_deinit(&gossip->batch);
-    send_batch(gossip, PEER_LINES_RESET);
+    if (!reach)
+        spread(gossip, NULL, (WireBytes){0}, &gossip->batch, PEER_LINES_RESET);
+    LIST_EACH (peer, &gossip->peers->up, Peer, member)
+        tell_of_others(gossip, peer, (WireBytes){0});
 }
 
-void gossip_receive(Gossip *gossip, const Peer *from, const PeerMessage *message) {
+static void ask_later(Gossip *gossip, Peer *peer) {
+    const Env *env = gossip->peers->env;
+    peer->to_be_asked = true;
+    timer_set_by(env->timers, &gossip->ask, env_now(env) + GOSSIP_SETTLE);
+}
+
+void gossip_peer_up(Gossip *gossip, Peer *peer) {
+    ask_later(gossip, peer);
+}
+
+/* A way to a holder is lost, and another neighbour may know another. */
+static void look_for_other_ways(Gossip *gossip) {
+    LIST_EACH (peer, &gossip->peers->up, Peer, member)
+        ask_later(gossip, peer);
+}
+
+static void forget_neighbour(Gossip *gossip, const Peer *neighbour) {
+    Text holders = {0};
+    Text batch = {0};
+    bool any_far = !neighbour->discovered;
+    LIST_EACH (line, &gossip->lines.by_age, Line, age) {
+        for (size_t i = 0; i < line->count; i++) {
+            const LineLink *link = &line->links[i];
+            if (link->neighbour != neighbour->ref || batch.size >= GOSSIP_BATCH_SIZE ||
+                tags_have(wire_text(&holders), link->holder))
+                continue;
+            any_far |= link->distance > 1;
+            tags_add(&holders, link->holder);
+            add_line(&batch, &(PeerLine){.holder = link->holder, .distance = link->distance});
+        }
+    }
+    if (holders.size && any_far)
+        look_for_other_ways(gossip);
+    text_deinit(&holders);
+    spread(gossip, neighbour, (WireBytes){0}, &batch, 0);
+    lines_unlink(&gossip->lines, NULL, 0, neighbour->ref);
+}
+
+void gossip_peer_down(Gossip *gossip, const Peer *peer) {
+    forget_neighbour(gossip, peer);
+}
+
+static bool is_self_or_neighbour(const Peers *peers, uint32_t holder) {
+    LIST_EACH (peer, &peers->up, Peer, member) {
+        if (peer_tag(&peer->id) == holder)
+            return true;
+    }
+    return peer_tag(&peers->id) == holder;
+}
+
+/* Returns whether it was news. Rewrites `line` as this agent would pass it on. */
+static bool take_line(Gossip *gossip, const Peer *from, PeerLine *line) {
+    bool first_hand = !line->holder;
+    uint32_t holder = first_hand ? peer_tag(&from->id) : (uint32_t)line->holder;
+    if (!holder || line->distance >= QUERY_TTL_MAX ||
+        (!first_hand && is_self_or_neighbour(gossip->peers, holder)))
+        return false;
+    line->holder = holder;
+    line->distance = first_hand ? 1 : max64(line->distance, 1) + 1;
+    Id id = line->id.size ? id_of_bytes(line->id.data) : (Id){{0}};
+    if (line->state == PEER_LINE_HELD && line->id.size) {
+        LineLink link = {head_from_wire(line, env_wall(gossip->peers->env)), holder, from->ref,
+                         (int)line->distance};
+        return lines_link(&gossip->lines, &id, &link);
+    }
+    if (line->state != PEER_LINE_GONE || (!first_hand && !gossip->lines.far_links))
+        return false;
+    bool changed = lines_unlink(&gossip->lines, line->id.size ? &id : NULL, holder,
+                                first_hand ? 0 : from->ref);
+    if (changed && !first_hand && !line->id.size)
+        look_for_other_ways(gossip);
+    return changed;
+}
+
+void gossip_receive(Gossip *gossip, Peer *from, const PeerMessage *message) {
+    int64_t now = env_now(gossip->peers->env);
     if (message->flags & PEER_LINES_RESET)
-        lines_forget_neighbour(&gossip->lines, from->ref);
+        forget_neighbour(gossip, from);
+    if ((message->flags & PEER_LINES_WANTED) &&
+        (!from->told_at || now - from->told_at >= GOSSIP_SETTLE / 2)) {
+        from->told_at = now;
+        tell_of_others(gossip, from, message->reached);
+    }
+    Text onward = {0};
     WireBytes batch = message->lines;
     for (PeerLine line; peer_line_take(&batch, &line);) {
-        Id id = id_of_bytes(line.id.data);
-        if (line.state == PEER_LINE_HELD)
-            lines_link(&gossip->lines, &id, from->ref);
-        else if (line.state == PEER_LINE_GONE)
-            lines_unlink(&gossip->lines, &id, from->ref);
+        if (take_line(gossip, from, &line) &&
+            (line.distance < gossip->reach || line.state == PEER_LINE_GONE))
+            add_line(&onward, &line);
+        if (onward.size >= GOSSIP_BATCH_SIZE)
+            spread(gossip, from, message->reached, &onward, 0);
     }
+    spread(gossip, from, message->reached, &onward, 0);
 }
 
-bool gossip_expect_holder(Gossip *gossip, const Id *id) {
-    const Line *line = lines_find(&gossip->lines, id);
-    bool expected = false;
-    for (size_t i = 0; line && i < line->count; i++) {
-        Peer *peer = peers_find(gossip->peers, line->links[i].neighbour);
-        expected |= peer && peer_expect_answer(peer);
-    }
-    return expected;
+bool gossip_expect_holder(Gossip *gossip, const LineLink *link) {
+    Peer *peer = peers_find(gossip->peers, link->neighbour);
+    return peer && peer_expect_answer(peer);
 }

@@ -103,7 +103,7 @@ static size_t slot_of(PeerRef ref) {
     return (size_t)(ref & ((1U << SLOT_BITS) - 1)) - 1;
 }
 
-static void take_down(Peer *peer) {
+void peer_take_down(Peer *peer) {
     if (peer->state == PEER_UP)
         peer->peers->up_count--;
     list_remove(&peer->member);
@@ -112,7 +112,7 @@ static void take_down(Peer *peer) {
 }
 
 void peers_remove(Peer *peer) {
-    take_down(peer);
+    peer_take_down(peer);
     peer->peers->slots[slot_of(peer->ref)] = NULL;
     free(peer->name);
     free(peer);
@@ -134,7 +134,7 @@ Peer *peers_find_id(const Peers *peers, const Id *id) {
 void peer_close(Peer *peer, const char *reason) {
     if (peer->state == PEER_CLOSING)
         return;
-    take_down(peer);
+    peer_take_down(peer);
     peer->peers->port->close(peer->link, reason);
 }
 
@@ -152,6 +152,63 @@ void peer_send(Peer *peer, const PeerMessage *message) {
     }
     uint8_t *frame = (uint8_t *)text_reserve(&peers->frame, peer_frame_encode(message, NULL));
     peers->port->send(peer->link, frame, peer_frame_encode(message, frame));
+}
+
+static uint32_t read_tag(const uint8_t *bytes) {
+    return (uint32_t)bytes[0] << 24 | (uint32_t)bytes[1] << 16 | (uint32_t)bytes[2] << 8 | bytes[3];
+}
+
+uint32_t peer_tag(const Id *id) {
+    return read_tag(id->bytes);
+}
+
+void tags_add(Text *tags, uint32_t tag) {
+    uint8_t bytes[] = {(uint8_t)(tag >> 24), (uint8_t)(tag >> 16), (uint8_t)(tag >> 8),
+                       (uint8_t)tag};
+    if (tags->size < (size_t)REACHED_COUNT_MAX * PEER_TAG_SIZE)
+        text_append(tags, bytes, sizeof bytes);
+}
+
+bool tags_have(WireBytes tags, uint32_t tag) {
+    for (size_t i = 0; i < tags.size / PEER_TAG_SIZE && i < REACHED_COUNT_MAX; i++) {
+        if (read_tag(tags.data + i * PEER_TAG_SIZE) == tag)
+            return true;
+    }
+    return false;
+}
+
+static bool is_due(const Peer *peer, const Peer *from, const PeerMessage *message) {
+    /* A subnet is fully linked, so what came from it has reached all of it. */
+    if (from && (peer == from || (from->discovered && peer->discovered)))
+        return false;
+    return !tags_have(message->reached, peer_tag(&peer->id)) &&
+           (message->type != PEER_QUERY || peer_backlog(peer) <= LINK_BACKLOG_DROP);
+}
+
+bool peers_spread(Peers *peers, const Peer *from, const PeerMessage *message, PeerFilter *filter,
+                  const void *context) {
+    Text reached = {0};
+    size_t count = 0;
+    bool beyond_subnet = false;
+    LIST_EACH (peer, &peers->up, Peer, member) {
+        if (!is_due(peer, from, message) || (filter && !filter(context, peer)))
+            continue;
+        count++;
+        beyond_subnet |= !peer->discovered;
+        tags_add(&reached, peer_tag(&peer->id));
+    }
+    for (size_t i = 0; count && i + PEER_TAG_SIZE <= message->reached.size; i += PEER_TAG_SIZE)
+        tags_add(&reached, read_tag(message->reached.data + i));
+    /* Naming the receivers keeps agents that --peer has linked all to all from echoing. */
+    PeerMessage onward = *message;
+    bool worth_naming = beyond_subnet && reached.size > PEER_TAG_SIZE && message->ttl != 1;
+    onward.reached = worth_naming ? wire_text(&reached) : (WireBytes){0};
+    LIST_EACH (peer, &peers->up, Peer, member) {
+        if (count && is_due(peer, from, message) && (!filter || filter(context, peer)))
+            peer_send(peer, &onward);
+    }
+    text_deinit(&reached);
+    return count;
 }
 
 bool peer_expect_answer(Peer *peer) {

@@ -32,9 +32,11 @@ typedef struct {
     void *link;
     PeerState state;
     bool dialled;
-    bool discovered; /* found by mDNS, so linked to everyone on our subnet */
-    bool identified; /* `id` is known; stays set while closing */
-    bool wants_lines;
+    bool discovered;  /* found by mDNS, so linked to everyone on our subnet */
+    bool identified;  /* `id` is known; stays set while closing */
+    bool wants_lines; /* of what this agent holds */
+    bool to_be_asked; /* for the lines of holders beyond it */
+    int64_t told_at;
     Id id;
     char *name;
     int64_t link_rank;
@@ -66,6 +68,8 @@ void peers_deinit(Peers *peers);
 
 /* Greets over a new link. NULL if there are too many. */
 Peer *peers_add(Peers *peers, void *link, bool dialled, bool discovered);
+/* It is no longer found, or sent anything. */
+void peer_take_down(Peer *peer);
 void peers_remove(Peer *peer);
 /* These find only peers that are up. */
 Peer *peers_find(const Peers *peers, PeerRef ref);
@@ -75,6 +79,11 @@ Peer *peers_find_id(const Peers *peers, const Id *id);
  * on; of greetings, only the one that brings the peer up is. */
 bool peer_hear(Peer *peer, const PeerMessage *message);
 void peer_send(Peer *peer, const PeerMessage *message);
+typedef bool PeerFilter(const void *context, const Peer *peer);
+/* Sends a message that came from `from`, or is our own if that is NULL, to the peers that `filter`
+ * (if any) admits and that it has not reached yet. Returns whether there were any. */
+bool peers_spread(Peers *peers, const Peer *from, const PeerMessage *message, PeerFilter *filter,
+                  const void *context);
 void peer_close(Peer *peer, const char *reason);
 size_t peer_backlog(const Peer *peer);
 /* Counts on an answer from the peer. False if it still owes an earlier one. */
@@ -82,6 +91,11 @@ bool peer_expect_answer(Peer *peer);
 
 /* A rank that is worse (higher) than any seen so far. */
 int64_t peers_draw_rank(Peers *peers);
+
+/* An agent's short name: the first bytes of its ID. */
+uint32_t peer_tag(const Id *id);
+void tags_add(Text *tags, uint32_t tag);
+bool tags_have(WireBytes tags, uint32_t tag);
 
 static inline WireBytes wire_id(const Id *id) {
     return (WireBytes){id->bytes, sizeof id->bytes};

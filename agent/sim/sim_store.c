@@ -21,10 +21,11 @@ typedef struct {
     List variant;
     Shelf *shelf;
     int64_t key;
-    char *host;
+    Text summary;
     Text record;
     int64_t uses;
     int64_t priority;
+    int64_t crowding;
     Timer rank; /* in the eviction order unless it is pinned */
     Chunk *chunks;
     size_t count;
@@ -35,6 +36,7 @@ typedef struct {
 struct SimStore {
     Desktop *desktop;
     int64_t limit;
+    int64_t clock;
     int64_t size;
     Table shelves;
     Table objects;
@@ -62,23 +64,26 @@ static void delete_object(SimStore *store, Object *object) {
         free(object->shelf);
     }
     free(object->chunks);
-    free(object->host);
+    text_deinit(&object->summary);
     text_deinit(&object->record);
     free(object);
 }
 
 static void rank(SimStore *store, Object *object, const StoreOp *op) {
     object->uses = op->uses;
-    object->priority = op->priority;
+    store->clock = replacement_advance(store->clock, 0, store->limit);
+    object->priority = store->clock - op->weight - op->crowding;
+    object->crowding = op->crowding;
     if (op->pinned)
         timer_cancel(&store->order, &object->rank);
     else
-        timer_set(&store->order, &object->rank, op->priority);
+        timer_set(&store->order, &object->rank, object->priority);
 }
 
 static void set_record(Object *object, const StoreOp *op) {
-    free(object->host);
-    object->host = op->host ? alloc_string(op->host) : NULL;
+    text_deinit(&object->summary);
+    if (op->summary.size)
+        text_add_span(&object->summary, text_span(&op->summary));
     text_deinit(&object->record);
     text_add_span(&object->record, text_span(&op->record));
 }
@@ -105,9 +110,9 @@ static void create(SimStore *store, const StoreOp *op) {
 static void evict(SimStore *store, Object *victim) {
     Id id = victim->shelf->item.key;
     int64_t key = victim->key;
-    bool was_last = victim->host != NULL;
+    bool was_last = victim->summary.size;
     LIST_EACH (other, &victim->shelf->variants, Object, variant)
-        was_last &= other == victim || !other->host;
+        was_last &= other == victim || !other->summary.size;
     delete_object(store, victim);
     node_on_evicted(store->desktop->node, &id, key, was_last);
 }
@@ -127,6 +132,7 @@ static bool write_chunk(SimStore *store, Object *object, const StoreOp *op) {
         (Chunk){op->offset, size, pattern_seed(op->offset, op->data.data, op->data.size),
                 store->desktop->world->config.keeps_bodies ? slice_retain(op->data) : (Slice){0}};
     object->size += size;
+    store->clock = replacement_advance(store->clock, size, store->limit);
     store->size += size;
     return true;
 }
@@ -151,29 +157,43 @@ static void describe(const Object *object, StoreOp *op) {
     found->id = object->shelf->item.key;
     found->key = object->key;
     found->uses = object->uses;
-    found->host = object->host ? alloc_string(object->host) : NULL;
-    text_add_span(&found->record, text_span(&object->record));
+    text_add_span(&found->record,
+                  text_span(op->kind == STORE_LIST ? &object->summary : &object->record));
     for (size_t i = 0; i < object->count; i++)
         extents_add(&found->saved, object->chunks[i].offset,
                     object->chunks[i].offset + object->chunks[i].size);
 }
 
-static void apply_to_many(SimStore *store, StoreOp *op) {
-    bool by_id = op->kind == STORE_LOOKUP || op->kind == STORE_PURGE;
-    const Shelf *shelf = by_id ? TABLE_FIND(&store->shelves, &op->id, Shelf, item) : NULL;
-    if (op->kind == STORE_LOOKUP && shelf) {
-        LIST_EACH (object, &shelf->variants, Object, variant)
-            describe(object, op);
+static void crowd(SimStore *store, Object *object, int64_t crowding) {
+    object->priority += object->crowding - crowding;
+    object->crowding = crowding;
+    if (timer_is_set(&object->rank))
+        timer_set(&store->order, &object->rank, object->priority);
+}
+
+static void apply_by_id(SimStore *store, StoreOp *op) {
+    const Shelf *shelf = TABLE_FIND(&store->shelves, &op->id, Shelf, item);
+    for (; shelf && op->kind == STORE_PURGE; op->count++) {
+        delete_object(store, LIST_FIRST(&shelf->variants, Object, variant));
+        shelf = TABLE_FIND(&store->shelves, &op->id, Shelf, item);
     }
-    if (op->kind == STORE_LOOKUP)
+    if (!shelf)
         return;
-    LIST_EACH (object, &store->all, Object, member) {
-        if (op->kind == STORE_LIST && object->host && op->count < GOSSIP_CATCH_UP_MAX) {
+    LIST_EACH (object, &shelf->variants, Object, variant) {
+        if (op->kind == STORE_LOOKUP)
             describe(object, op);
-        } else if (op->kind == STORE_PURGE_ALL ||
-                   (op->kind == STORE_PURGE && id_equal(&object->shelf->item.key, &op->id))) {
+        else
+            crowd(store, object, op->crowding);
+    }
+}
+
+static void apply_to_all(SimStore *store, StoreOp *op) {
+    LIST_EACH (object, &store->all, Object, member) {
+        if (op->kind == STORE_PURGE_ALL) {
             delete_object(store, object);
             op->count++;
+        } else if (object->summary.size && op->count < GOSSIP_CATCH_UP_MAX) {
+            describe(object, op);
         }
     }
 }
@@ -204,8 +224,12 @@ static bool apply(SimStore *store, StoreOp *op) {
         if (object)
             delete_object(store, object);
         return object;
+    case STORE_LIST:
+    case STORE_PURGE_ALL:
+        apply_to_all(store, op);
+        return true;
     default:
-        apply_to_many(store, op);
+        apply_by_id(store, op);
         return true;
     }
 }

@@ -1,0 +1,174 @@
+#include "node/heads.h"
+
+#include "node/source.h"
+
+static uint32_t tag_of(const Id *id) {
+    uint32_t tag = peer_tag(id);
+    return tag ? tag : 1;
+}
+
+Head head_of_record(const Entry *entry, const Record *record) {
+    const Fields *fields = &record->response.fields;
+    const char *validator = validators_for_range(fields);
+    Text version = {0};
+    text_add_number(&version, record->response.status);
+    text_add_char(&version, '\n');
+    if (validator)
+        text_add(&version, validator);
+    else
+        text_add_number(&version, record->lineage);
+    Id keyed = crypto_tag(&entry->secret, "nearcache version", version.data, version.size);
+    text_deinit(&version);
+    return (Head){
+        .version = tag_of(&keyed),
+        .selection = tag_of(&record->selection),
+        .checked_at = record->checked_at,
+        .large = record->length >= SWARM_SIZE_MIN && record->length != ENDLESS,
+        .stale = record_is_invalid(record),
+    };
+}
+
+Head head_of_fill(Fill *fill) {
+    if (!fill->head.version || fill->head_lineage != fill->record.lineage ||
+        fill->head.checked_at != fill->record.checked_at) {
+        fill->head = head_of_record(fill->entry, &fill->record);
+        fill->head_lineage = fill->record.lineage;
+    }
+    fill->head.whole = fill_is_complete(fill);
+    fill->head.large = fill->head.whole && fill->record.length >= SWARM_SIZE_MIN;
+    fill->head.stale = record_is_invalid(&fill->record);
+    return fill->head;
+}
+
+/* A line has one link for each holder: the newest whole copy speaks for all variants. */
+static Fill *foremost(const Entry *entry) {
+    Fill *best = NULL;
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        if (fill_is_offered(fill) && (!best || fill_is_complete(fill) >= fill_is_complete(best)))
+            best = fill;
+    }
+    return best;
+}
+
+void heads_assume_announced(Entry *entry) {
+    Fill *fill = foremost(entry);
+    if (fill && !entry->announced.version && fill->saving.has_row && list_is_empty(&fill->sources))
+        entry->announced = head_of_fill(fill);
+}
+
+void heads_announce(Entry *entry) {
+    Gossip *gossip = &entry->node->gossip;
+    Fill *fill = foremost(entry);
+    Head head = fill ? head_of_fill(fill) : (Head){0};
+    Head *told = &entry->announced;
+    /* Staleness is not told by itself: whatever caused it has reached the others too. */
+    if (head.version == told->version && head.selection == told->selection &&
+        head.whole == told->whole)
+        return;
+    /* The first news of a version is what keeps the others from the origin. That one more desktop
+     * is getting it is no news. */
+    const Line *line = lines_find(&gossip->lines, &entry->item.key);
+    bool is_first = fill != NULL;
+    for (size_t i = 0; line && i < line->count; i++)
+        is_first &= line->links[i].head.version != head.version;
+    if (fill && !is_first && !told->version && !head.whole && !list_is_empty(&fill->sources))
+        return;
+    gossip_tell(gossip, &entry->item.key, fill ? &head : NULL,
+                is_first && told->version != head.version);
+    *told = head;
+}
+
+typedef struct {
+    PeerLine line; /* with `resident` holding the time itself */
+    WireBytes host;
+} Summary;
+
+static const WireField summary_fields[] = {
+    {1, WIRE_BYTES, offsetof(Summary, host), 0},
+    {2, WIRE_NUMBER, offsetof(Summary, line.version), 0},
+    {3, WIRE_NUMBER, offsetof(Summary, line.selection), 0},
+    {4, WIRE_NUMBER, offsetof(Summary, line.resident), 0},
+    {5, WIRE_NUMBER, offsetof(Summary, line.flags), 0},
+};
+static const WireSchema summary_schema = WIRE_SCHEMA(summary_fields);
+
+void heads_write_summary(Fill *fill, Text *out) {
+    Summary summary = {.host = {(const uint8_t *)fill->entry->host, strlen(fill->entry->host)}};
+    Head head = head_of_fill(fill);
+    head_to_wire(&head, 0, &summary.line);
+    summary.line.resident = head.checked_at;
+    char *room = text_reserve(out, wire_encode(&summary_schema, &summary, NULL));
+    text_commit(out, wire_encode(&summary_schema, &summary, (uint8_t *)room));
+}
+
+static void tell_listed(Peer *peer, const Node *node, const StoreOp *op) {
+    Text batch = {0};
+    /* The likeliest to stay come last, so that they are the last to be forgotten. */
+    for (int64_t i = op->count; i-- > 0;) {
+        const StoredObject *object = &op->objects[i];
+        Summary summary = {0};
+        if (!wire_decode(&summary_schema, wire_text(&object->record), &summary) ||
+            !summary.host.size ||
+            node_keeps_home(node, (Span){(const char *)summary.host.data, summary.host.size}))
+            continue;
+        Head head = head_from_wire(&summary.line, 0);
+        head.checked_at = summary.line.resident;
+        /* What is in memory may have changed since the store was asked. */
+        const Entry *entry = TABLE_FIND(&node->entries, &object->id, Entry, item);
+        if (entry && entry->state == ENTRY_LOADED)
+            head = entry->announced;
+        if (head.version)
+            gossip_tell_one(peer, &batch, &object->id, &head);
+    }
+    gossip_tell_one(peer, &batch, NULL, NULL);
+}
+
+static void on_listed(StoreOp *op) {
+    Node *node = op->owner;
+    node->listing = false;
+    LIST_EACH (peer, &node->peers.up, Peer, member) {
+        if (peer->wants_lines && !node->paused)
+            tell_listed(peer, node, op);
+        peer->wants_lines = false;
+    }
+}
+
+void heads_catch_up(Node *node) {
+    if (node->listing || node->paused)
+        return;
+    node->listing = true;
+    StoreOp *op = store_op_new(STORE_LIST, on_listed, node);
+    op->background = true;
+    store_op_submit(node, op);
+}
+
+size_t heads_replicas_elsewhere(const Entry *entry) {
+    return line_replicas(lines_find(&entry->node->gossip.lines, &entry->item.key));
+}
+
+static bool is_fetching(const Entry *entry) {
+    LIST_EACH (fill, &entry->fills, Fill, member) {
+        LIST_EACH (source, &fill->sources, Source, member) {
+            if (source->kind == SOURCE_ORIGIN && source->end - source->position > FOLLOW_LAG_MAX)
+                return true;
+        }
+    }
+    return false;
+}
+
+void heads_on_line_changed(void *context, const Id *id, size_t before, size_t now) {
+    Node *node = context;
+    Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
+    /* Somebody that our query missed has it, or is getting it too. */
+    if (entry && entry->rank && now >= before && (now > before || list_is_empty(&entry->offers)) &&
+        is_fetching(entry))
+        search_again(entry);
+    int64_t crowding = replacement_crowding(node->config.replacement, now);
+    if (crowding == replacement_crowding(node->config.replacement, before) ||
+        (entry && entry->state == ENTRY_LOADED && list_is_empty(&entry->fills)))
+        return;
+    StoreOp *op = store_op_new(STORE_CROWD, NULL, NULL);
+    op->id = *id;
+    op->crowding = crowding;
+    store_op_submit(node, op);
+}
