@@ -24,8 +24,11 @@ host_sources = files(
   'host/loop.c', 'host/origin.c', 'host/paths.c', 'host/proxy.c', 'host/request_parser.c',
   'host/settings.c', 'host/settings_file.c', 'host/status.c', 'host/store.c', 'host/stream.c',
   'host/tls.c', 'host/transfers.c', 'host/tunnel.c', 'host/writer.c',
-  'sim/sim_store.c', 'sim/uplink.c', 'sim/visit.c', 'sim/wire.c', 'sim/world.c',
-  'cli/ask.c', 'cli/change.c', 'cli/cli.c', 'cli/run.c', 'cli/show.c',
+  'sim/draw.c', 'sim/log_file.c', 'sim/log_line.c', 'sim/log_trace.c', 'sim/replay.c',
+  'sim/sim_store.c', 'sim/site.c', 'sim/topology.c', 'sim/uplink.c', 'sim/visit.c', 'sim/wire.c',
+  'sim/workload_coherency.c', 'sim/workload_two_tier.c', 'sim/world.c',
+  'cli/ask.c', 'cli/change.c', 'cli/cli.c', 'cli/figures.c', 'cli/run.c', 'cli/scenario.c',
+  'cli/show.c', 'cli/simulate.c', 'cli/study_chart.c', 'cli/study_print.c', 'cli/study_run.c',
 )
 host_needs = [
   core, control_proto, llhttp, dependency('libuv'), dependency('libcurl', version: '>= 7.87'),

@@ -31,6 +31,8 @@ static const Command commands[] = {
     {"resume", command_resume, "", "share again", ""},
     {"purge", command_purge, "URL|--all", "remove a URL, or everything, from this computer's cache",
      ""},
+    {"simulate", command_simulate, "LOG", "replay a log to see what a LAN of agents would save",
+     simulate_details},
 };
 
 int cli_mistake(const char *format, ...) {

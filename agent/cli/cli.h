@@ -36,3 +36,6 @@ int command_anonymous(Arguments arguments);
 int command_pause(Arguments arguments);
 int command_resume(Arguments arguments);
 int command_purge(Arguments arguments);
+int command_simulate(Arguments arguments);
+
+extern const char simulate_details[];

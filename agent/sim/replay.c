@@ -1,0 +1,183 @@
+#include "sim/replay.h"
+
+#include "base/crypto.h"
+#include "base/number.h"
+#include "sim/site.h"
+
+#define LAN_DELAY 1
+/* For greetings before the first request, and for gossip after the last. */
+#define SETTLING_TIME (1 * SECOND)
+/* Of a longer silence the rest passes on the wall clock alone, as if the desktops slept. */
+#define IDLE_TIME_MAX (1 * HOUR)
+#define UNDER_WAY_MAX 1024
+
+typedef struct {
+    World *world;
+    Desktop **desktops;
+    Site site;
+    Tally tally;
+    int64_t under_way;
+} Replay;
+
+typedef enum {
+    ANSWER_NONE,
+    ANSWER_LOCAL,
+    ANSWER_PEER,
+    ANSWER_ORIGIN
+} Answerer;
+
+typedef struct {
+    Visit visit;
+    Replay *replay;
+    SiteObject *object;
+    int64_t current_version; /* at the origin, when the client asked */
+    int64_t version;
+    Answerer answerer;
+    bool had_copy;
+    int64_t bytes;
+} Errand;
+
+static void answer(void *context, Desktop *desktop, const OriginRequest *request,
+                   OriginAnswer *out) {
+    site_answer(&((Replay *)context)->site, request, world_wall(desktop->world), out);
+}
+
+static void on_frame(void *context, Desktop *from, const PeerMessage *message, size_t size) {
+    (void)from;
+    Tally *tally = &((Replay *)context)->tally;
+    size_t body = message->type == PEER_DATA ? message->sealed.size - SEAL_OVERHEAD : 0;
+    tally->overhead_bytes += (int64_t)(size - body);
+    if (message->type == PEER_PING)
+        tally->keepalive_bytes += (int64_t)size;
+}
+
+static Answerer answerer_of(const char *cache_status) {
+    if (strstr(cache_status, "detail=peer"))
+        return ANSWER_PEER;
+    bool local = strstr(cache_status, "; hit") || strstr(cache_status, "; collapsed") ||
+                 strstr(cache_status, "fwd-status=304");
+    return local ? ANSWER_LOCAL : ANSWER_ORIGIN;
+}
+
+static void on_head(Visit *visit, const ReplyHead *head) {
+    Errand *errand = OWNER_OF(visit, Errand, visit);
+    Fields fields = {0};
+    fields_parse(&fields, head->fields);
+    const char *cache_status = fields_get(&fields, "Cache-Status");
+    if (head->status == 200 && cache_status) {
+        errand->answerer = answerer_of(cache_status);
+        errand->had_copy = strstr(cache_status, "fwd=stale");
+        errand->version = site_version_of(&fields);
+    }
+    fields_deinit(&fields);
+}
+
+static void on_data(Visit *visit, Slice data) {
+    OWNER_OF(visit, Errand, visit)->bytes += (int64_t)data.size;
+}
+
+static void count_download(Tally *tally, const Errand *errand) {
+    SiteObject *object = errand->object;
+    if (object->rule == REUSE_RULE_NO_STORE)
+        return;
+    bool is_news = object->fetched_version >= 0 && errand->version > object->fetched_version;
+    tally->redownloads += is_news || errand->had_copy;
+    tally->conditional_redownloads += errand->had_copy;
+    object->fetched_version = max64(object->fetched_version, errand->version);
+}
+
+static void on_end(Visit *visit, bool whole) {
+    Errand *errand = OWNER_OF(visit, Errand, visit);
+    Tally *tally = &errand->replay->tally;
+    tally->bytes += errand->bytes;
+    if (!whole || errand->answerer == ANSWER_NONE) {
+        tally->failed++;
+    } else if (errand->answerer == ANSWER_ORIGIN) {
+        count_download(tally, errand);
+    } else {
+        tally->hits++;
+        tally->local_hits += errand->answerer == ANSWER_LOCAL;
+        tally->hit_bytes += errand->bytes;
+        tally->stale += errand->version < errand->current_version;
+    }
+    errand->replay->under_way--;
+    free(errand);
+}
+
+static void begin_errand(Replay *replay, Desktop *desktop, const Access *access) {
+    SiteObject *object = site_publish(&replay->site, access);
+    replay->tally.requests++;
+    replay->tally.central_hits += object->rule != REUSE_RULE_NO_STORE && object->requests;
+    object->requests++;
+    Errand *errand = NEW(Errand);
+    *errand = (Errand){
+        .visit = {on_head, on_data, on_end},
+        .replay = replay,
+        .object = object,
+        .current_version = object->version,
+    };
+    replay->under_way++;
+    char *url = span_copy(access->url);
+    visit_begin(&errand->visit, desktop, "GET", url, NULL);
+    free(url);
+}
+
+static void run_until_fewer(Replay *replay, int64_t under_way) {
+    while (replay->under_way >= under_way && world_step(replay->world, ENDLESS))
+        continue;
+}
+
+static void run_to_wall_time(World *world, int64_t time) {
+    world_run_until(world, world->now + clamp64(time - world_wall(world), 0, IDLE_TIME_MAX));
+    world->config.start_time += max64(time - world_wall(world), 0);
+}
+
+static void build_lan(Replay *replay, const ReplayPlan *plan, int64_t first_request_at) {
+    World *world = world_new(&(WorldConfig){
+        .seed = ~plan->seed, /* a workload draws from the seed itself */
+        .start_time = first_request_at - SETTLING_TIME,
+        .origin_delay = plan->origin_round_trip / 2,
+        .lan_delay = LAN_DELAY,
+        .answer = answer,
+        .on_frame = on_frame,
+        .context = replay,
+    });
+    replay->world = world;
+    replay->desktops = alloc_raw((size_t)plan->nodes * sizeof(Desktop *));
+    Extent sizes = plan->cache_sizes;
+    for (int64_t i = 0; i < plan->nodes; i++) {
+        int64_t size = sizes.start + world_below(world, sizes.end - sizes.start);
+        NodeConfig config = plan->configure(plan->context, size);
+        replay->desktops[i] = desktop_new(world, &config, size);
+    }
+    plan->topology(replay->desktops, (size_t)plan->nodes);
+}
+
+Tally replay_run(const ReplayPlan *plan, Trace *trace, _Atomic double *progress) {
+    Replay replay = {0};
+    Access access;
+    if (!trace->next(trace, &access))
+        return replay.tally;
+    site_init(&replay.site, plan->no_expiry);
+    build_lan(&replay, plan, access.time);
+    do {
+        if (access.client / plan->nodes >= plan->clients_per_node)
+            continue;
+        run_until_fewer(&replay, UNDER_WAY_MAX);
+        run_to_wall_time(replay.world, access.time);
+        begin_errand(&replay, replay.desktops[access.client % plan->nodes], &access);
+        double share = (double)replay.tally.requests / (double)plan->requests;
+        *progress = share > trace->progress ? share : trace->progress;
+    } while (replay.tally.requests < plan->requests && trace->next(trace, &access));
+    run_until_fewer(&replay, 1);
+    world_run_until(replay.world, replay.world->now + SETTLING_TIME);
+
+    Tally tally = replay.tally;
+    tally.uplink_bytes = replay.world->uplink_bytes;
+    tally.origin_requests = replay.world->origin_requests;
+    tally.lines = trace->lines;
+    world_free(replay.world);
+    free(replay.desktops);
+    site_deinit(&replay.site);
+    return tally;
+}
