@@ -31,6 +31,7 @@ typedef struct {
     Text input;
     bool ended; /* the client will send no more */
     bool has_asked;
+    bool pipelines;
     int64_t active_at;
     RequestParser parser;
     Turn turn;
@@ -176,6 +177,8 @@ static void take_turn(Client *client, Turn turn) {
     client->turn = turn;
     client->head_sent = false;
     client->has_asked = true;
+    if (client->pipelines && turn.is_plain_get)
+        request_set_queued(turn.request, 0);
     enter(client, CLIENT_BUSY);
 }
 
@@ -198,6 +201,7 @@ static void read_ahead(Client *client) {
         text_drop_front(&client->input, used);
         Turn turn = hand_to_node(client, &parser, NULL);
         client->queue[client->queued++] = turn;
+        client->pipelines = true;
         request_set_queued(turn.request, client->queued);
     }
 }
@@ -205,7 +209,6 @@ static void read_ahead(Client *client) {
 static void advance_queue(Client *client) {
     take_turn(client, client->queue[0]);
     memmove(client->queue, client->queue + 1, --client->queued * sizeof(Turn));
-    request_set_queued(client->turn.request, 0);
     for (size_t i = 0; i < client->queued; i++)
         request_set_queued(client->queue[i].request, i + 1);
 }

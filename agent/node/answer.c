@@ -3,13 +3,15 @@
 #include "base/number.h"
 #include "node/source.h"
 
-/* Remembered while this agent wants the object too, since it may have more to offer later. */
+/* Remembered for a moment, and for as long as this agent wants the object too, since it may have
+ * more to offer later. */
 typedef struct {
     List member;
     PeerRef peer;
     Id guid;
     Id proof;
     int64_t rank;
+    int64_t asked_at;
     bool answered;
 } Asker;
 
@@ -18,9 +20,23 @@ static void asker_free(Asker *asker) {
     free(asker);
 }
 
-void answer_forget(Entry *entry) {
-    LIST_EACH (asker, &entry->askers, Asker, member)
-        asker_free(asker);
+int64_t answer_forget(Entry *entry, int64_t age) {
+    int64_t memory = 0;
+    LIST_EACH (asker, &entry->askers, Asker, member) {
+        if (asker->answered && node_now(entry->node) - asker->asked_at >= age)
+            asker_free(asker);
+        else
+            memory += (int64_t)sizeof *asker;
+    }
+    return memory;
+}
+
+bool answer_is_outranked(const Entry *entry) {
+    LIST_EACH (asker, &entry->askers, Asker, member) {
+        if (asker->rank < entry->rank && peers_find(&entry->node->peers, asker->peer))
+            return true;
+    }
+    return false;
 }
 
 void answer_query(Node *node, const Peer *from, const PeerMessage *query) {
@@ -29,11 +45,7 @@ void answer_query(Node *node, const Peer *from, const PeerMessage *query) {
         (node->late_lookups > ASKER_COUNT_MAX && !table_find(&node->entries, &id)))
         return;
     Entry *entry = entry_open(node, &id);
-    if (query->rank < entry->best_asker || node_now(node) - entry->asked_at > SAME_MOMENT ||
-        !entry->best_asker) {
-        entry->best_asker = query->rank;
-        entry->asked_at = node_now(node);
-    }
+
     size_t count = 0;
     LIST_EACH (earlier, &entry->askers, Asker, member) {
         if (earlier->peer == from->ref && earlier->rank == query->rank)
@@ -49,6 +61,7 @@ void answer_query(Node *node, const Peer *from, const PeerMessage *query) {
         .guid = id_of_bytes(query->guid.data),
         .proof = id_of_bytes(query->proof.data),
         .rank = query->rank,
+        .asked_at = node_now(node),
     };
     list_append(&entry->askers, &asker->member);
     answer_waiting(entry);
@@ -138,6 +151,8 @@ void answer_waiting(Entry *entry) {
         if (asker->answered)
             continue;
         asker->answered = true;
+        if (!entry_is_shared(entry))
+            continue;
         bool genuine = knows_url(entry, asker);
         if (genuine)
             offer_variants(entry, asker);
@@ -151,7 +166,8 @@ void answer_push(Fill *fill, bool is_fetcher) {
         return;
     fill->pushed = true;
     LIST_EACH (asker, &fill->entry->askers, Asker, member) {
-        if (asker->answered && (is_fetcher || asker->rank > fill->entry->rank))
+        if (asker->answered && (is_fetcher || asker->rank > fill->entry->rank) &&
+            knows_url(fill->entry, asker))
             send_offer(fill, asker);
     }
     entry_changed(fill->entry);

@@ -18,4 +18,7 @@ void answer_waiting(Entry *entry);
 /* Offers a fill that has begun to those who asked before. A follower offers it only to those who
  * may follow it in turn. */
 void answer_push(Fill *fill, bool is_fetcher);
-void answer_forget(Entry *entry);
+/* Whether an agent that would be the fetcher has lately asked for the object too. */
+bool answer_is_outranked(const Entry *entry);
+/* Forgets those who asked longer ago than `age`, and returns the memory that the rest take. */
+int64_t answer_forget(Entry *entry, int64_t age);

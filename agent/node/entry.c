@@ -150,6 +150,7 @@ Entry *entry_open_url(Node *node, const Url *url) {
 Entry *entry_retain(Entry *entry) {
     if (entry->references++ == 0) {
         entry->node->idle_memory -= entry->memory;
+        answer_forget(entry, SAME_MOMENT);
         list_remove(&entry->member);
         list_append(&entry->node->busy_entries, &entry->member);
     }
@@ -167,6 +168,7 @@ static void entry_free(Entry *entry) {
         gossip_tell(&node->gossip, &entry->item.key, NULL, false);
     node->idle_memory -= entry->memory;
     table_remove(&node->entries, &entry->item);
+    answer_forget(entry, 0);
     free(entry->host);
     free(entry);
 }
@@ -182,19 +184,15 @@ void entry_release(Entry **reference) {
     if (!entry || --entry->references)
         return;
     Node *node = entry->node;
+    bool was_active = entry->rank;
     search_end(entry);
-    answer_forget(entry);
     text_deinit(&entry->news.sealed);
-    entry->memory = sizeof *entry;
+    entry->memory = (int64_t)sizeof *entry + answer_forget(entry, was_active ? 0 : SAME_MOMENT);
     LIST_EACH (fill, &entry->fills, Fill, member)
         entry->memory += fill_memory(fill);
     node->idle_memory += entry->memory;
     list_remove(&entry->member);
-    /* What only a peer asked for, and is not here, must not push out what the user has. */
-    if (entry->host)
-        list_append(&node->idle_entries, &entry->member);
-    else
-        list_prepend(&node->idle_entries, &entry->member);
+    list_append(&node->idle_entries, &entry->member);
     entries_shrink(node, node->config.memory_size);
 }
 

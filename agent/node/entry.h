@@ -57,8 +57,6 @@ struct Entry {
     /* Among agents that want the object, one may wait only for a better (lower) rank, so no cycle
      * can form. 0 unless a local request has looked for it. */
     int64_t rank;
-    int64_t best_asker; /* the best rank among recent queries of peers */
-    int64_t asked_at;
     Query queries[2]; /* the last ones, whose answers are still taken */
     size_t query_count;
     bool directed; /* the last went only to holders that a line names */

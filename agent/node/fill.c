@@ -1,6 +1,7 @@
 #include "node/fill.h"
 
 #include "base/number.h"
+#include "node/answer.h"
 #include "node/race.h"
 #include "node/saving.h"
 #include "node/source.h"
@@ -135,8 +136,12 @@ static void on_step(Timer *timer) {
     }
     saving_step(fill);
     bool at_rest = list_is_empty(&fill->sources);
-    if (fill->entry && at_rest && fill->has_grown)
+    if (fill->entry && at_rest && fill->has_grown) {
+        /* A small body is whole before the race has seen it. */
+        if (!fill->pushed)
+            answer_push(fill, true);
         entry_changed(fill->entry);
+    }
     fill->has_grown &= !at_rest;
     fill_release(&fill);
 }

@@ -95,8 +95,8 @@ void node_link_closed(Node *node, Peer *peer);
 
 /* Takes the contents of `http`, whose target url_parse accepts. `body` goes to the origin port. */
 Request *request_begin(Node *node, HttpRequest *http, void *client, void *body);
-/* For a safe request that is pipelined behind `count` others: it gets ready, but sends the client
- * nothing until it is told that the count is 0. */
+/* For a safe request of a client that pipelines, behind `count` others: it gets ready, but sends
+ * the client nothing until it is told that the count is 0. */
 void request_set_queued(Request *request, size_t count);
 void request_resume(Request *request);
 /* The client is gone, and is not called again. */

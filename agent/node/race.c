@@ -93,6 +93,8 @@ static bool is_wanted(const Source *source) {
 }
 
 static bool is_sure(const Source *source) {
+    if (source->is_trusted && (fill_is_spliceable(source->fill) || !source->fill->prefix.size))
+        return true;
     if (source->state != SOURCE_FEEDING)
         return false;
     return source->kind == SOURCE_ORIGIN || source->follows || source->received >= RACE_LEAD;
@@ -151,7 +153,7 @@ static Source *surplus_of(Source *a, Source *b) {
     if (origin == rival || peer->state != SOURCE_FEEDING)
         return NULL;
     bool covers = peer->aim <= max64(origin->position, origin->aim) + RACE_LEAD;
-    return covers && (peer->follows ||
+    return covers && (peer->follows || (peer->is_trusted && peer == rival) ||
                       peer->position >= max64(origin->position, origin->aim) + RACE_LEAD)
                ? origin
                : NULL;
@@ -265,7 +267,7 @@ static bool turn_to_peers(Fill *fill, Reader *reader, bool patient) {
     int64_t until = choice_retry_time(fill, hole);
     if (!until || now - fill->race.busy_since >= (patient ? BUSY_GRACE_LAST_RESORT : BUSY_GRACE)) {
         /* Asking again is of use only if the holes have moved on since the last time. */
-        if (reader->http && reader->origin != ORIGIN_RACING && reader->searched_for != hole + 1) {
+        if (reader->http && reader->searched_for != hole + 1) {
             reader->searched_for = hole + 1;
             search_again(entry);
         }

@@ -1,6 +1,7 @@
 #include "node/request.h"
 
 #include "base/number.h"
+#include "node/answer.h"
 #include "node/coherency.h"
 #include "node/race.h"
 #include "node/saving.h"
@@ -53,6 +54,7 @@ void request_end(Request *request, bool whole) {
 
 void request_set_queued(Request *request, size_t count) {
     request->queued_behind = count;
+    request->first_since = count ? 0 : node_now(request->node);
     request->reader.is_queued = count > 0;
     if (request->reader.fill)
         fill_wake(request->reader.fill);
@@ -275,22 +277,31 @@ static void wake_at(Request *request, int64_t time) {
     timer_set_by(request->node->env->timers, &request->step, time);
 }
 
-static void ask_origin(Request *request) {
+/* Until when the origin is left unasked, since the LAN is about to supply the object. */
+static int64_t origin_held_until(const Request *request) {
     const Entry *entry = request->entry;
-    /* Waiting costs a request nothing while others are before it. It leaves the uplink to them, and
-     * the fetching to any agent that is further along. */
-    bool others_will =
-        request->searched &&
-        (entry->origin_held_until || search_is_outranked(entry) || !list_is_empty(&entry->offers));
-    bool needs_word = request->copy && !request->reader.fill;
-    if (request->queued_behind > PIPELINE_ORIGIN_AHEAD ||
-        (request->queued_behind && others_will && !needs_word))
-        return;
-    /* A holder is known of: it gets a moment to answer, and to start on the body. */
-    if (request->searched && may_ask_origin(request) &&
-        node_now(request->node) < entry->origin_held_until &&
-        (request->reader.fill || list_is_empty(&entry->offers))) {
-        wake_at(request, entry->origin_held_until);
+    if (request->queued_behind > PIPELINE_ORIGIN_AHEAD)
+        return ENDLESS;
+    bool only_origin_can_help =
+        !request->reader.fill && request->copy && !list_is_empty(&entry->offers);
+    if (!request->searched || !may_ask_origin(request) || only_origin_can_help)
+        return 0;
+    /* Waiting costs a request nothing while others are before it, and little at the front of a
+     * pipeline, whose client wants the whole batch soon and no single part of it at once. */
+    bool others_will = entry->origin_held_until || request->reader.fill ||
+                       (!request->copy && answer_is_outranked(entry));
+    if (request->queued_behind && others_will)
+        return ENDLESS;
+    if (request->first_since && others_will)
+        return request->first_since + ORIGIN_HOLD_PIPELINED;
+    return request->reader.fill || list_is_empty(&entry->offers) ? entry->origin_held_until : 0;
+}
+
+static void ask_origin(Request *request) {
+    int64_t held_until = origin_held_until(request);
+    if (node_now(request->node) < held_until) {
+        if (held_until != ENDLESS)
+            wake_at(request, held_until);
         return;
     }
     request->origin_asked = true;

@@ -48,6 +48,7 @@ struct Request {
     Demand demand;
     RequestState state;
     size_t queued_behind;
+    int64_t first_since; /* when a pipelined request came to the front; 0 for any other */
     int64_t began_at;
     Timer step;
 

@@ -10,11 +10,6 @@ static void forget_query(Query *query) {
     query->entry = NULL;
 }
 
-bool search_is_outranked(const Entry *entry) {
-    return entry->best_asker && entry->best_asker < entry->rank &&
-           node_now(entry->node) - entry->asked_at <= SAME_MOMENT;
-}
-
 /* Lower is better: a whole copy of the latest version, near by. */
 static int64_t demerit_of(const Line *line, const LineLink *link) {
     bool outdated = link->head.stale;

@@ -40,8 +40,6 @@ void search_again(Entry *entry);
 void search_widen(Entry *entry);
 /* Until when answers are worth waiting for, if there is no other way. 0 if nobody was asked. */
 int64_t search_deadline(const Entry *entry);
-/* Whether an agent that would be the fetcher has asked for the object too. */
-bool search_is_outranked(const Entry *entry);
 void search_invalidate(Entry *entry);
 void search_end(Entry *entry);
 

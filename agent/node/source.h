@@ -44,7 +44,8 @@ struct Source {
     PeerRef peer;
     Key key;
     int64_t credit;
-    bool follows; /* it waits for bytes that the peer does not have yet */
+    bool follows;    /* it waits for bytes that the peer does not have yet */
+    bool is_trusted; /* the peer has been reliable, and has just answered */
     bool is_deputy;
     bool is_piece; /* the rest of its range went to another peer */
     int silent_ticks;

@@ -37,7 +37,9 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
         .transfer = wire_id(&source->item.key),
     };
     seal_fields(&node->sealer, &offer->key, &message, &peer_get_schema, &get);
-    peer_send(peers_find(&node->peers, offer->peer), &message);
+    Peer *peer = peers_find(&node->peers, offer->peer);
+    source->is_trusted = peer->reliable && node_now(node) - peer->heard_at < RACE_TICK;
+    peer_send(peer, &message);
     return source;
 }
 
@@ -48,6 +50,10 @@ void source_peer_cancel(Source *source) {
     int64_t rate = source->follows ? 0 : source_rate(source);
     if (rate)
         offer->rate = offer->rate ? (offer->rate + rate) / 2 : rate;
+    if (source_is_stalled(source) || offer->state == OFFER_SLOW)
+        peers_set_reliable(&node->peers, offer->peer, false);
+    else if (source->position == source->end)
+        peers_set_reliable(&node->peers, offer->peer, true);
     offer->used_at = node_now(node);
     offer->source = NULL;
     table_remove(&node->downloads, &source->item);

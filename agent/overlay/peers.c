@@ -131,6 +131,20 @@ Peer *peers_find_id(const Peers *peers, const Id *id) {
     return NULL;
 }
 
+size_t peers_count_active(const Peers *peers, PeerRef apart) {
+    size_t count = 0;
+    LIST_EACH (peer, &peers->up, Peer, member)
+        count += peer->ref != apart && peer->active_at &&
+                 env_now(peers->env) - peer->active_at < PEER_ACTIVE_TIME;
+    return count;
+}
+
+void peers_set_reliable(Peers *peers, PeerRef ref, bool reliable) {
+    Peer *peer = peers_find(peers, ref);
+    if (peer)
+        peer->reliable = reliable;
+}
+
 void peer_close(Peer *peer, const char *reason) {
     if (peer->state == PEER_CLOSING)
         return;
@@ -263,6 +277,8 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
         return false;
     peer->heard_at = env_now(peer->peers->env);
     peer->expected_since = 0;
+    if (message->type == PEER_QUERY || (message->type == PEER_LINES && message->lines.size))
+        peer->active_at = peer->heard_at;
     peer->peers->clock = max64(peer->peers->clock, message->rank >> RANK_RANDOM_BITS);
     if (message->type == PEER_HELLO || message->type == PEER_PING)
         peer->ping_interval = clamp64(message->interval, PING_INTERVAL_MIN, PING_INTERVAL_MAX);

@@ -32,10 +32,12 @@ typedef struct {
     void *link;
     PeerState state;
     bool dialled;
-    bool discovered;  /* found by mDNS, so linked to everyone on our subnet */
-    bool identified;  /* `id` is known; stays set while closing */
-    bool wants_lines; /* of what this agent holds */
-    bool to_be_asked; /* for the lines of holders beyond it */
+    bool discovered;   /* found by mDNS, so linked to everyone on our subnet */
+    bool identified;   /* `id` is known; stays set while closing */
+    bool reliable;     /* its last transfer to us neither stalled nor lost to the origin */
+    int64_t active_at; /* when it last asked for or announced something */
+    bool wants_lines;  /* of what this agent holds */
+    bool to_be_asked;  /* for the lines of holders beyond it */
     int64_t told_at;
     Id id;
     char *name;
@@ -88,6 +90,11 @@ void peer_close(Peer *peer, const char *reason);
 size_t peer_backlog(const Peer *peer);
 /* Counts on an answer from the peer. False if it still owes an earlier one. */
 bool peer_expect_answer(Peer *peer);
+
+/* How many, other than `apart`, have lately been fetching things. */
+size_t peers_count_active(const Peers *peers, PeerRef apart);
+/* Does nothing if the peer is gone. */
+void peers_set_reliable(Peers *peers, PeerRef ref, bool reliable);
 
 /* A rank that is worse (higher) than any seen so far. */
 int64_t peers_draw_rank(Peers *peers);
