@@ -102,6 +102,11 @@ static void on_frame(void *context, Desktop *from, const PeerMessage *message, s
         printf("%lld: desktop %d sends type %d, %zu bytes, offset %lld, reason %lld\n",
                (long long)room->world->now, index_of(room, from), message->type, size,
                (long long)message->offset, (long long)message->reason);
+    if (message->type == PEER_INVALIDATE) {
+        text_truncate(&room->last_news, 0);
+        uint8_t *frame = (uint8_t *)text_reserve(&room->last_news, size);
+        text_commit(&room->last_news, peer_frame_encode(message, frame));
+    }
     room->frames[min64(message->type, COUNT_OF(room->frames) - 1)]++;
 }
 
@@ -126,6 +131,7 @@ void room_free(Room *room) {
     world_free(room->world);
     LIST_EACH (download, &room->downloads, Download, member)
         free(download);
+    text_deinit(&room->last_news);
     free(room);
 }
 
@@ -225,6 +231,8 @@ Download *room_get(Room *room, Desktop *desktop, File *file, const Extent *range
     list_append(&room->downloads, &download->member);
     room->under_way++;
     Fields fields = {0};
+    if (room->cache_control)
+        fields_add(&fields, "Cache-Control", room->cache_control);
     if (range) {
         char *value =
             string_printf("bytes=%lld-%lld", (long long)range->start, (long long)range->end - 1);

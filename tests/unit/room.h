@@ -38,6 +38,8 @@ typedef struct {
     int64_t origin_faults; /* in a hundred responses */
     Desktop *hanging;      /* whose responses hang half way */
     int64_t frames[PEER_INVALIDATE + 2];
+    Text last_news;            /* the last INVALIDATE, as a frame */
+    const char *cache_control; /* of the next requests */
     List downloads;
     size_t under_way;
     const char *violation; /* the first */

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from lab import MIB
+from lab import MIB, wait_until
 from system.http.scripted import FRESH, Held, echo, fresh, then_close
 from system.http.wire import TIMEOUT, chunk, noise, reply, request
 
@@ -47,6 +47,16 @@ def test_pipelined_hits_misses_and_posts_are_answered_in_order(client, site):
         for n, url in enumerate(urls):
             assert connection.read_response().body == b"%d" % n
             assert connection.read_response().text == url
+
+
+def test_pipelined_misses_reach_the_origin_side_by_side_and_are_answered_in_order(client, site):
+    held = Held(b"", fresh(b"slow"))
+    urls = [site.serve(held, path="/slow"), site.serve(reply(500, body=b"quick"), path="/quick")]
+    with client.connect() as connection:
+        connection.send(b"".join(request("GET", url) for url in urls))
+        wait_until(lambda: len(site.requests) == 2, "both requests to reach the origin")
+        held.release()
+        assert [connection.read_response().body for _ in urls] == [b"slow", b"quick"]
 
 
 def test_long_pipeline_of_hits_is_answered_in_full(client, site):
