@@ -16,6 +16,7 @@ const Figure figures[] = {
     {"byte_hit_rate", "Byte hit rate", "BYTE HITS", UNIT_RATE, AT(hit_bytes), AT(bytes)},
     {"stale_rate", "Stale rate", NULL, UNIT_RATE, AT(stale), AT(requests)},
     {"stale_answers", "Stale answers", "STALE", UNIT_COUNT, AT(stale)},
+    {"avoidable_stale_answers", "Avoidable stale answers", NULL, UNIT_COUNT, AT(avoidably_stale)},
     {"requested_bytes", "Bytes to clients", NULL, UNIT_BYTES, AT(bytes)},
     {"uplink_bytes", "Bytes from origins", NULL, UNIT_BYTES, AT(uplink_bytes)},
     {"origin_requests", "Origin requests", "ORIGIN", UNIT_COUNT, AT(origin_requests)},

@@ -31,6 +31,7 @@ typedef struct {
     Replay *replay;
     SiteObject *object;
     int64_t current_version; /* at the origin, when the client asked */
+    int64_t known_version;   /* the newest that the LAN had fetched by then */
     int64_t version;
     Answerer answerer;
     bool had_copy;
@@ -99,6 +100,7 @@ static void on_end(Visit *visit, bool whole) {
         tally->local_hits += errand->answerer == ANSWER_LOCAL;
         tally->hit_bytes += errand->bytes;
         tally->stale += errand->version < errand->current_version;
+        tally->avoidably_stale += errand->version < errand->known_version;
     }
     errand->replay->under_way--;
     free(errand);
@@ -115,6 +117,7 @@ static void begin_errand(Replay *replay, Desktop *desktop, const Access *access)
         .replay = replay,
         .object = object,
         .current_version = object->version,
+        .known_version = object->fetched_version,
     };
     replay->under_way++;
     char *url = span_copy(access->url);

@@ -23,6 +23,7 @@ typedef struct {
     int64_t local_hits;   /* nor from a peer */
     int64_t central_hits; /* the URL is cacheable and had been asked for before */
     int64_t stale;
+    int64_t avoidably_stale; /* the LAN had already fetched a newer version */
     int64_t failed;
     int64_t bytes;
     int64_t hit_bytes;

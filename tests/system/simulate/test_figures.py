@@ -50,6 +50,20 @@ def test_a_changed_size_is_served_stale_until_a_check_fetches_it_again(simulator
     assert figures["stale_rate"] == pytest.approx(1 / 3)
     assert (figures["origin_redownloads"], figures["conditional_redownloads"]) == (1, 1)
     assert figures["uplink_bytes"] == 3000
+    assert figures["avoidable_stale_answers"] == 0
+
+
+def test_invalidation_prevents_stale_answers_once_a_change_is_known(simulator, log):
+    log.add(1, "/a.gif", 1000)
+    log.add(2, "/a.gif", 1000)
+    log.add(2, "/a.gif", 1000, after=3700)
+    log.add(1, "/a.gif", 1000, after=1800)
+    log.add(2, "/a.gif", 2000, after=5500)
+    log.add(1, "/a.gif", 2000)
+    plain, told = simulator.figures(log.write(), "--nodes", 2, "--set", "lifetime-image=1h",
+                                    "--set", "lifetime-step=1h",
+                                    "--compare", "coherency=ttl,aggressive")
+    assert (plain["avoidable_stale_answers"], told["avoidable_stale_answers"]) == (1, 0)
 
 
 def test_a_copy_that_the_origin_confirms_is_a_hit(simulator, log):
