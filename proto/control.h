@@ -11,9 +11,14 @@
 #define CONTROL_DESCRIBE "describe"   /* "url": string -> the status, with "object" added */
 #define CONTROL_ANONYMOUS "anonymous" /* "on": boolean */
 #define CONTROL_PAUSE "pause"         /* "on": boolean */
-#define CONTROL_PURGE "purge"         /* "url": string, or "all": true -> "removed": number */
+#define CONTROL_NETWORK "network"     /* "interface": string, "on": boolean -> the status */
+/* "action": create, join (with "key"), leave or key -> "group", and for create and key "key" */
+#define CONTROL_GROUP "group"
+#define CONTROL_HTTPS "https" /* optional "hosts": array -> "hosts", "certificate" */
+#define CONTROL_PURGE "purge" /* "url": string, or "all": true -> "removed": number */
 
 enum {
+    CONTROL_REQUEST_MAX = 128 * 1024,
     CONTROL_LINE_MAX = 1024 * 1024
 };
 

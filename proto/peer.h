@@ -42,6 +42,9 @@ enum {
 enum {
     PEER_ALONG_LINKS = 1
 }; /* of QUERY and INVALIDATE */
+enum {
+    PEER_QUERY_WALKS = 2
+};
 
 typedef enum {
     PEER_END_CLOSED = 0,

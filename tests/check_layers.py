@@ -16,7 +16,8 @@ CORE = {"base", "proto", "http", "cache", "overlay", "node"}
 CORE_HEADERS = {
     "arpa/inet.h", "assert.h", "jansson.h", "math.h", "stdarg.h", "stdbool.h", "stddef.h",
     "stdint.h", "stdio.h", "stdlib.h", "string.h", "time.h", "xxhash.h", "openssl/crypto.h",
-    "openssl/evp.h", "openssl/hmac.h", "openssl/md5.h", "openssl/sha.h"}
+    "openssl/evp.h", "openssl/hmac.h", "openssl/md5.h", "openssl/sha.h", "openssl/aes.h",
+    "sodium.h"}
 FORBIDDEN_CALLS = re.compile(
     r"(?<![\w>.*])(time|clock|clock_gettime|gettimeofday|localtime|mktime|s?rand|random|getenv"
     r"|system|f?printf|f?puts|f(open|read|write|gets)|socket|connect|read|write|open)\(")

@@ -5,6 +5,7 @@
 
 #include "base/alloc.h"
 
+#include <openssl/aes.h>
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
@@ -49,6 +50,15 @@ Id crypto_tag(const Key *key, const char *label, const void *data, size_t size) 
 
 bool crypto_equal(const void *a, const void *b, size_t size) {
     return CRYPTO_memcmp(a, b, size) == 0;
+}
+
+Id crypto_mask(const Key *key, const Id *id, bool undo) {
+    AES_KEY schedule;
+    Id masked;
+    require(!(undo ? AES_set_decrypt_key : AES_set_encrypt_key)(key->bytes, 8 * sizeof key->bytes,
+                                                                &schedule));
+    (undo ? AES_decrypt : AES_encrypt)(id->bytes, masked.bytes, &schedule);
+    return masked;
 }
 
 static EVP_CIPHER_CTX *cipher_run(const Key *key, const uint8_t *nonce, bool sealing,

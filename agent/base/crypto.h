@@ -28,6 +28,9 @@ Id crypto_tag(const Key *key, const char *label, const void *data, size_t size);
 /* Takes the same time wherever the two differ. */
 bool crypto_equal(const void *a, const void *b, size_t size);
 
+/* A keyed permutation of IDs: AES-256 of the one block. */
+Id crypto_mask(const Key *key, const Id *id, bool undo);
+
 /* AES-256-GCM. Writes nonce, ciphertext and tag: `size` + SEAL_OVERHEAD bytes. Advances `nonce`. */
 void crypto_seal(const Key *key, Nonce *nonce, const void *context, size_t context_size,
                  const void *plain, size_t size, uint8_t *sealed);

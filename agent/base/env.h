@@ -30,7 +30,7 @@ static inline Id env_random_id(const Env *env) {
 static inline int64_t env_random_below(const Env *env, int64_t bound) {
     uint64_t number = 0;
     env->random(env->context, &number, sizeof number);
-    return (int64_t)(number % (uint64_t)bound);
+    return bound > 1 ? (int64_t)(number % (uint64_t)bound) : 0;
 }
 
 static inline void env_after(const Env *env, Timer *timer, int64_t delay) {

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/limits.h"
 #include "base/number.h"
+#include "http/date.h"
 #include "http/vary.h"
 
 static Id selection_of(const Fields *response, const Key *secret, const Fields *request) {
@@ -27,6 +28,10 @@ static void derive(Record *record) {
         record->lifetime = record->personal
                                ? 0
                                : min64(record->guess, lifetime_ceiling(fields, record->checked_at));
+    if (record->by_digest) {
+        record->guessed = false;
+        record->lifetime = DELTA_SECONDS_MAX * SECOND;
+    }
     text_truncate(&record->field_lines, 0);
     fields_write(fields, &record->field_lines);
 }
@@ -65,6 +70,18 @@ void record_init(Record *record, const Key *secret, const Exchange *exchange, in
             fields_add_span(&record->response.fields, field->name, field->value);
     }
     note_exchange(record, secret, exchange);
+}
+
+void record_init_by_digest(Record *record, int64_t length, int64_t now) {
+    char date[HTTP_DATE_SIZE];
+    http_date_format(now, date);
+    *record = (Record){
+        .length = length, .lineage = 1, .checked_at = now, .strong = true, .by_digest = true};
+    http_response_init(&record->response, 200, span_of("OK"));
+    fields_add(&record->response.fields, "Date", date);
+    fields_add(&record->response.fields, "Content-Type", "application/octet-stream");
+    fields_add(&record->response.fields, "X-Content-Type-Options", "nosniff");
+    derive(record);
 }
 
 void record_copy(Record *copy, const Record *record) {
@@ -144,6 +161,8 @@ static bool is_doubtful(const Record *record, int64_t now) {
 }
 
 Reuse record_reuse(const Record *record, const Demand *demand, int64_t now) {
+    if (record->by_digest)
+        return REUSE_FRESH;
     if (is_doubtful(record, now))
         return REUSE_NEVER;
     int64_t age = record_age(record, now);
@@ -224,8 +243,7 @@ void record_to_offer(const Record *record, int64_t now, PeerOffer *offer) {
 /* Reads the head that both forms share. Deinit `record` if it succeeds. */
 static bool read_head(Record *record, const PeerOffer *offer) {
     if (offer->status < 200 || offer->status > 599 || offer->status == 206 ||
-        !offer->selection.size || offer->fields.size > HEAD_SIZE_MAX * 2 ||
-        offer->length >= ENDLESS)
+        !offer->selection.size || offer->length >= ENDLESS)
         return false;
     *record = (Record){
         .length = offer->flags & PEER_OFFER_LENGTH_KNOWN ? offer->length : ENDLESS,
@@ -243,7 +261,8 @@ static bool read_head(Record *record, const PeerOffer *offer) {
 }
 
 bool record_from_offer(Record *record, const PeerOffer *offer, int64_t now) {
-    if (offer->age < offer->resident || offer->resident >= now || !read_head(record, offer))
+    if (offer->fields.size > SHARED_HEAD_SIZE_MAX || offer->reason.size > KIB ||
+        offer->age < offer->resident || offer->resident >= now || !read_head(record, offer))
         return false;
     Fields *fields = &record->response.fields;
     fields_remove_hop_by_hop(fields);
@@ -251,6 +270,10 @@ bool record_from_offer(Record *record, const PeerOffer *offer, int64_t now) {
     fields_remove(fields, "Set-Cookie2");
     record->checked_at = now - offer->resident;
     record->base_age = min64(offer->age - offer->resident, DELTA_SECONDS_MAX * SECOND);
+    /* As with the origin's own response, it is at least as old as its Date says. */
+    int64_t date = 0;
+    if (http_date_of(fields, "Date", now, &date))
+        record->base_age = max64(record->base_age, record->checked_at - date - SECOND);
     record->invalid_at = offer->flags & PEER_OFFER_INVALID ? record->checked_at + 1 : 0;
     record->strong = record->strong && validators_are_strong(fields, now);
     derive(record);
@@ -263,10 +286,11 @@ bool record_from_offer(Record *record, const PeerOffer *offer, int64_t now) {
     return false;
 }
 
-enum {
-    STORED_PERSONAL = 1,
-    STORED_LOCAL_ORIGIN = 2,
-    STORED_SUPERSEDED = 4
+/* Bit i of the stored flags is member i of these. */
+static const size_t stored_flags[] = {
+    offsetof(Record, personal), offsetof(Record, kept_home), offsetof(Record, superseded),
+    offsetof(Record, secure),   offsetof(Record, by_digest), offsetof(Record, tainted),
+    offsetof(Record, verified),
 };
 
 typedef struct {
@@ -305,10 +329,9 @@ void record_encode(const Record *record, const Key *secret, const char *host, Te
         .checked_at = record->checked_at,
         .base_age = record->base_age,
         .invalid_at = record->invalid_at,
-        .flags = (record->personal ? STORED_PERSONAL : 0) |
-                 (record->local_origin ? STORED_LOCAL_ORIGIN : 0) |
-                 (record->superseded ? STORED_SUPERSEDED : 0),
     };
+    for (size_t i = 0; i < COUNT_OF(stored_flags); i++)
+        stored.flags |= (int64_t) * (const bool *)((const char *)record + stored_flags[i]) << i;
     record_to_offer(record, record->checked_at, &stored.head);
     char *room = text_reserve(out, wire_encode(&stored_schema, &stored, NULL));
     text_commit(out, wire_encode(&stored_schema, &stored, (uint8_t *)room));
@@ -324,9 +347,8 @@ bool record_decode(Record *record, Key *secret, char **host, WireBytes in) {
     record->checked_at = stored.checked_at;
     record->base_age = stored.base_age;
     record->invalid_at = stored.invalid_at;
-    record->personal = stored.flags & STORED_PERSONAL;
-    record->local_origin = stored.flags & STORED_LOCAL_ORIGIN;
-    record->superseded = stored.flags & STORED_SUPERSEDED;
+    for (size_t i = 0; i < COUNT_OF(stored_flags); i++)
+        *(bool *)((char *)record + stored_flags[i]) = stored.flags >> i & 1;
     derive(record);
     return true;
 }

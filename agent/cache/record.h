@@ -20,7 +20,11 @@ typedef struct {
     int64_t guess;       /* its lifetime, if the origin gives none */
     bool strong;         /* judged once, since a later Date would make a weak date look strong */
     bool personal;
-    bool local_origin;
+    bool kept_home;  /* its origin is local, or it was fetched in anonymous-only mode */
+    bool secure;     /* of an https URL */
+    bool by_digest;  /* named by its digest, so it never changes; the head is the agent's own */
+    bool tainted;    /* some of it rests on a peer's word */
+    bool verified;   /* the whole body has a digest that the origin gave */
     bool superseded; /* kept only for those who are still reading it */
 
     Directives directives;
@@ -47,6 +51,8 @@ typedef struct {
 
 /* `secret` is always the key of the record's URL. */
 void record_init(Record *record, const Key *secret, const Exchange *exchange, int64_t length);
+/* A safe minimum of a head, for a body that is named by its digest. */
+void record_init_by_digest(Record *record, int64_t length, int64_t now);
 void record_copy(Record *copy, const Record *record);
 void record_deinit(Record *record);
 /* Takes in a later word from the origin on the same version (RFC 9111, 3.2). */

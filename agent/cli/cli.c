@@ -31,6 +31,22 @@ static const Command commands[] = {
     {"resume", command_resume, "", "share again", ""},
     {"purge", command_purge, "URL|--all", "remove a URL, or everything, from this computer's cache",
      ""},
+    {"network", command_network, "[ACTION]", "list networks, or say where to share",
+     "  [--json]             list the networks that this computer is on\n"
+     "  trust INTERFACE      share on that network, now and whenever it is joined again\n"
+     "  distrust INTERFACE   do not\n"},
+    {"group", command_group, "ACTION", "talk only to agents that have one key",
+     "  create               make a group, and print its key\n"
+     "  join [FILE]          read a key from FILE or standard input\n"
+     "  leave\n"
+     "  show [--key]         print the group's fingerprint, or its key\n"},
+    {"https", command_https, "ACTION", "cache HTTPS downloads from hosts that you list",
+     "  enable [HOST...]     make and install this machine's certificate authority\n"
+     "                       --yes: take the hosts that apt, pip, npm and containers use\n"
+     "  add HOST\n"
+     "  remove HOST\n"
+     "  list [--json]\n"
+     "  disable              remove the authority and everything that trusts it\n"},
     {"simulate", command_simulate, "LOG", "replay a log to see what a LAN of agents would save",
      simulate_details},
 };

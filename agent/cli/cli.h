@@ -29,6 +29,10 @@ json_t *cli_ask(json_t *request);
 /* NULL after printing what is wrong with the URL. */
 json_t *cli_url_request(const char *command, const char *url);
 
+/* The empty string for a member that is no string. */
+const char *cli_text_at(const json_t *object, const char *name);
+void cli_print_json(const json_t *value);
+
 int command_run(Arguments arguments);
 int command_status(Arguments arguments);
 int command_peers(Arguments arguments);
@@ -36,6 +40,9 @@ int command_anonymous(Arguments arguments);
 int command_pause(Arguments arguments);
 int command_resume(Arguments arguments);
 int command_purge(Arguments arguments);
+int command_network(Arguments arguments);
+int command_group(Arguments arguments);
+int command_https(Arguments arguments);
 int command_simulate(Arguments arguments);
 
 extern const char simulate_details[];

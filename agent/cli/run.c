@@ -45,7 +45,7 @@ static int take_options(Arguments arguments, Settings *settings, const char **co
 }
 
 static int read_file(Settings *settings, const char *config) {
-    char *usual = paths_settings_file();
+    char *usual = paths_configuration_file("nearcache.conf");
     char *mistake = settings_read_file(settings, config ? config : usual, config != NULL);
     int status = mistake ? cli_mistake("%s", mistake) : 0;
     free(mistake);

@@ -6,7 +6,12 @@
 
 #include <stdlib.h>
 
-static const char *text_at(const json_t *object, const char *name) {
+void cli_print_json(const json_t *value) {
+    json_dumpf(value, stdout, JSON_INDENT(2));
+    putchar('\n');
+}
+
+const char *cli_text_at(const json_t *object, const char *name) {
     const char *text = json_string_value(json_object_get(object, name));
     return text ? text : "";
 }
@@ -22,20 +27,26 @@ static void print_size(const char *label, const json_t *status, const char *name
 
 static void print_why_alone(const json_t *status) {
     const json_t *discovery = json_object_get(status, "discovery");
-    if (strcmp(text_at(discovery, "state"), "running") == 0)
+    if (strcmp(cli_text_at(discovery, "state"), "running") == 0)
         puts("no other agent has been found on the local network");
     else
-        printf("%s, so only --peer can name them\n", text_at(discovery, "reason"));
+        printf("%s, so none is looked for\n", cli_text_at(discovery, "reason"));
 }
 
 static void print_status(const json_t *status) {
     size_t peers = json_array_size(json_object_get(status, "peers"));
     char used[QUANTITY_TEXT_SIZE];
     char limit[QUANTITY_TEXT_SIZE];
-    printf("nearcache %s on %s\n", text_at(status, "version"), text_at(status, "name"));
-    printf("Proxy:           %s\n", text_at(status, "listen"));
-    printf("Sharing:         %s\n",
-           json_is_true(json_object_get(status, "paused")) ? "paused" : "on");
+    printf("nearcache %s on %s\n", cli_text_at(status, "version"), cli_text_at(status, "name"));
+    printf("Proxy:           %s\n", cli_text_at(status, "listen"));
+    const char *not_uploading = cli_text_at(json_object_get(status, "uploading"), "reason");
+    if (json_is_true(json_object_get(status, "paused")))
+        puts("Sharing:         paused");
+    else
+        printf("Sharing:         %s%s\n", not_uploading[0] ? "taking only, since " : "on",
+               not_uploading);
+    if (cli_text_at(status, "group")[0])
+        printf("Group:           %s\n", cli_text_at(status, "group"));
     printf("Anonymous-only:  %s\n",
            json_is_true(json_object_get(status, "anonymous_only")) ? "on" : "off");
     printf(peers ? "Peers:           %zu\n" : "Peers:           %zu: ", peers);
@@ -67,8 +78,8 @@ static void print_peers(const json_t *status) {
     printf("%-24s %-28s %s\n", "NAME", "ADDRESS", "VIA");
     for (size_t i = 0; i < json_array_size(peers); i++) {
         const json_t *peer = json_array_get(peers, i);
-        printf("%-24s %-28s %s\n", text_at(peer, "name"), text_at(peer, "address"),
-               text_at(peer, "via"));
+        printf("%-24s %-28s %s\n", cli_text_at(peer, "name"), cli_text_at(peer, "address"),
+               cli_text_at(peer, "via"));
     }
 }
 
@@ -95,12 +106,10 @@ static int show(json_t *request, bool as_json, void (*print)(const json_t *statu
     json_t *status = cli_ask(request);
     if (!status)
         return EXIT_FAILURE;
-    if (as_json) {
-        json_dumpf(member ? json_object_get(status, member) : status, stdout, JSON_INDENT(2));
-        putchar('\n');
-    } else {
+    if (as_json)
+        cli_print_json(member ? json_object_get(status, member) : status);
+    else
         print(status);
-    }
     json_decref(status);
     return EXIT_SUCCESS;
 }

@@ -1,9 +1,9 @@
 #include "host/agent.h"
 
 #include "host/control.h"
+#include "host/files.h"
 #include "host/log.h"
 
-#include <errno.h>
 #include <malloc.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -12,36 +12,18 @@
 static const char anonymous_switch[] = "anonymous-only";
 static const char paused_switch[] = "paused";
 
-static char *switch_path(const char *name) {
-    char *directory = paths_state_directory();
-    char *path = string_printf("%s/%s", directory, name);
-    free(directory);
-    return path;
-}
-
 static bool switch_is_on(const char *name) {
-    char *path = switch_path(name);
+    char *path = state_path(name);
     bool on = access(path, F_OK) == 0;
     free(path);
     return on;
 }
 
 static char *keep_switch(const char *name, bool on) {
-    char *directory = paths_state_directory();
-    char *path = switch_path(name);
-    bool kept = false;
-    if (on) {
-        int file =
-            paths_make_directory(directory) ? open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600) : -1;
-        kept = file >= 0 && close(file) == 0;
-    } else {
-        kept = unlink(path) == 0 || errno == ENOENT || errno == ENOTDIR;
-    }
-    char *error = kept ? NULL
-                       : string_printf("It is switched, but only until the agent stops: %s: %s.",
-                                       path, strerror(errno));
-    free(path);
-    free(directory);
+    char *cause = state_write(name, on ? "" : NULL);
+    char *error =
+        cause ? string_printf("It is switched, but only until the agent stops: %s", cause) : NULL;
+    free(cause);
     return error;
 }
 
@@ -61,6 +43,65 @@ char *agent_set_paused(Agent *agent, bool paused) {
     return keep_switch(paused_switch, paused);
 }
 
+static void on_sighting(void *owner, const Sighting *sighting) {
+    dialler_on_sighting(owner, sighting);
+}
+
+/* Brings listeners, links and announcements into line with the networks and the group. */
+static void take_stock(void *owner) {
+    Agent *agent = owner;
+    const Group *group = &agent->group;
+    const Survey *survey = &agent->networks.survey;
+    gate_update(&agent->gate, group->state != GROUP_BROKEN);
+    dialler_retry(&agent->dialler);
+    if (!agent->settings->discovery)
+        return;
+    Presence presence = {.id = node_peers(agent->node)->id, .port = agent->gate.port};
+    if (group->state == GROUP_MEMBER)
+        presence.badge = group_badge(&group->key, &presence.id);
+    for (size_t i = 0; agent->gate.count && i < survey->count; i++) {
+        if (survey->networks[i].trusted)
+            presence.interfaces[presence.count++] = survey->networks[i].index;
+    }
+    if (agent->discovery)
+        discovery_update(agent->discovery, &presence);
+    else
+        agent->dialler.discovery = agent->discovery =
+            discovery_start(&agent->loop, &presence, on_sighting, &agent->dialler);
+}
+
+static void apply_group(Agent *agent) {
+    const Group *group = &agent->group;
+    if (group->problem)
+        log_line("%s", group->problem);
+    links_set_group(&agent->links, group->state == GROUP_MEMBER ? &group->key : NULL);
+    take_stock(agent);
+}
+
+char *agent_set_group(Agent *agent, const Key *key) {
+    Group before = agent->group;
+    char *error = group_set(&agent->group, key);
+    if (before.state != agent->group.state ||
+        !crypto_equal(&before.key, &agent->group.key, sizeof before.key))
+        apply_group(agent);
+    return error;
+}
+
+const char *agent_why_not_uploading(const Agent *agent) {
+    if (!agent->power)
+        return NULL;
+    if (power_is_on_battery(agent->power) && !agent->settings->upload_on_battery)
+        return "this computer is on battery";
+    if (power_is_metered(agent->power) && !agent->settings->upload_on_metered)
+        return "this computer's connection is metered";
+    return NULL;
+}
+
+static void on_power_changed(void *owner) {
+    Agent *agent = owner;
+    node_set_uploading(agent->node, !agent_why_not_uploading(agent));
+}
+
 static void on_overdue(Timer *timer) {
     (void)timer;
     log_line("the disk does not answer; stopping without it");
@@ -75,7 +116,12 @@ static void stop(Agent *agent) {
     proxy_close(&agent->proxy);
     node_stop(agent->node);
     dialler_stop(&agent->dialler);
+    gate_update(&agent->gate, false);
     links_close(&agent->links);
+    networks_close(&agent->networks);
+    if (agent->power)
+        power_close(agent->power);
+    agent->power = NULL;
     if (agent->discovery)
         discovery_stop(agent->discovery);
     agent->discovery = NULL;
@@ -108,10 +154,11 @@ static void make_node(Agent *agent) {
     const Settings *settings = agent->settings;
     agent->store = store_open(&agent->loop, settings->cache_directory, settings->cache_size);
     agent->transfers = transfers_new(&agent->loop, settings->parent_proxy);
-    agent->origin = (Origin){agent->transfers, settings->origin_timeout};
+    agent->origin = (Origin){agent->transfers, &agent->networks, settings->origin_timeout};
+    agent->catalog = catalog_new(&agent->loop, settings->apt_lists);
     NodeConfig config = settings_node_config(settings, store_status(agent->store).limit);
-    Ports ports = {agent->loop.env, &link_port,  &client_port, &origin_port,
-                   &agent->origin,  &store_port, agent->store};
+    Ports ports = {agent->loop.env, &link_port,   &client_port,  &origin_port,  &agent->origin,
+                   &store_port,     agent->store, &catalog_port, agent->catalog};
     agent->node = node_new(&config, &ports);
     node_set_anonymous_only(agent->node,
                             settings->anonymous_only || switch_is_on(anonymous_switch));
@@ -119,20 +166,14 @@ static void make_node(Agent *agent) {
     store_start(agent->store, agent->node);
 }
 
-static void on_sighting(void *owner, const Sighting *sighting) {
-    dialler_on_sighting(owner, sighting);
-}
-
 static void join_peers(Agent *agent) {
     const Settings *settings = agent->settings;
-    agent->peer_port =
-        links_open(&agent->links, &agent->loop, agent->node, (int)settings->peer_port);
+    group_load(&agent->group);
+    apply_group(agent);
     for (size_t i = 0; i < settings->peers.count; i++)
         dialler_add(&agent->dialler, settings->peers.items[i]);
-    if (settings->discovery)
-        agent->dialler.discovery = agent->discovery =
-            discovery_start(&agent->loop, &node_peers(agent->node)->id, agent->peer_port,
-                            on_sighting, &agent->dialler);
+    if (!settings->upload_on_battery || !settings->upload_on_metered)
+        agent->power = power_watch(&agent->loop, on_power_changed, agent);
 }
 
 static void say_ready(const Agent *agent) {
@@ -141,7 +182,10 @@ static void say_ready(const Agent *agent) {
         log_line("anonymous-only is on: nothing goes to the internet");
     if (status.paused)
         log_line("sharing is paused; `nearcache resume` ends that");
-    log_line("peers connect to port %d", agent->peer_port);
+    if (agent->gate.count)
+        log_line("peers connect to port %d", agent->gate.port);
+    else if (networks_are_all_foreign(&agent->networks))
+        log_line("not sharing, since no network here is trusted yet; see `nearcache network`");
     char *address = proxy_address(&agent->proxy);
     log_line("proxy listening on %s", address);
     free(address);
@@ -160,8 +204,11 @@ static char *start(Agent *agent) {
                            .node = agent->node,
                            .transfers = agent->transfers,
                            .settings = agent->settings};
-    dialler_init(&agent->dialler, &agent->links, agent->transfers);
-    list_init(&agent->links.all);
+    networks_init(&agent->networks, &agent->loop, take_stock, agent);
+    links_init(&agent->links, &agent->loop, agent->node);
+    dialler_init(&agent->dialler, &agent->links, agent->transfers, &agent->networks, &agent->group);
+    agent->gate =
+        (Gate){&agent->networks, &agent->links, &agent->dialler, (int)agent->settings->peer_port};
     list_init(&agent->control.sessions);
     char *error = proxy_open(&agent->proxy);
     if (error)
@@ -190,6 +237,9 @@ int agent_run(const Settings *settings) {
     loop_cancel(&agent->loop, &agent->overdue);
     dialler_deinit(&agent->dialler);
     links_deinit(&agent->links);
+    proxy_deinit(&agent->proxy);
+    group_deinit(&agent->group);
+    catalog_free(agent->catalog);
     transfers_close(agent->transfers);
     store_close(agent->store);
     node_free(agent->node);

@@ -1,9 +1,11 @@
 /* The running agent: a node, and the real things behind its ports. */
 #pragma once
 
-#include "host/dialler.h"
+#include "host/catalog.h"
+#include "host/gate.h"
 #include "host/origin.h"
 #include "host/paths.h"
+#include "host/power.h"
 #include "host/proxy.h"
 #include "host/store.h"
 
@@ -22,7 +24,11 @@ typedef struct {
     Origin origin;
     Proxy proxy;
     Links links;
-    int peer_port;
+    Catalog *catalog;
+    Networks networks;
+    Group group;
+    Gate gate;
+    Power *power;
     Dialler dialler;
     Discovery *discovery; /* NULL if it is off */
     Control control;
@@ -37,3 +43,8 @@ int agent_run(const Settings *settings);
  * frees it. */
 char *agent_set_anonymous_only(Agent *agent, bool on);
 char *agent_set_paused(Agent *agent, bool paused);
+/* With `key` NULL, leaves the group. */
+char *agent_set_group(Agent *agent, const Key *key);
+
+/* Why the agent does not upload, or NULL if it does. */
+const char *agent_why_not_uploading(const Agent *agent);

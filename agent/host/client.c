@@ -27,6 +27,7 @@ typedef struct {
     Proxy *proxy;
     List member;
     Stream *stream;
+    char *secure_authority; /* if it came by CONNECT to a listed host */
     ClientState state;
     Text input;
     bool ended; /* the client will send no more */
@@ -75,6 +76,7 @@ static void client_free(void *owner) {
     loop_cancel(loop_of(client), &client->watchdog);
     list_remove(&client->member);
     text_deinit(&client->input);
+    free(client->secure_authority);
     free(client);
 }
 
@@ -158,6 +160,27 @@ static void on_watchdog(Timer *timer) {
         stream_close(client->stream);
 }
 
+/* Inside TLS, gives the request its whole URL. False if it is for another host than the TLS is:
+ * the answer of one must never be kept under the name of another. */
+static bool place_request(const Client *client, HttpRequest *http) {
+    if (!client->secure_authority)
+        return true;
+    const char *host = fields_get(&http->fields, "Host");
+    Url connected;
+    Url named;
+    url_parse_authority(&connected, span_of(client->secure_authority), 443);
+    if (http->target[0] != '/' || http_method_is(http, "CONNECT") ||
+        (host &&
+         (url_parse_authority(&named, span_of(host), 443) || !url_same_origin(&named, &connected))))
+        return false;
+    char *target =
+        string_printf("https://%s%s", host ? host : client->secure_authority, http->target);
+    free(http->target);
+    http->target = target;
+    http->intercepted = true;
+    return true;
+}
+
 static bool is_plain_get(const HttpRequest *http) {
     Url url;
     return http_method_is(http, "GET") && !http->has_body && !tunnel_is_asked_for(http) &&
@@ -193,7 +216,7 @@ static void read_ahead(Client *client) {
         size_t used = 0;
         bool fits = last->is_plain_get && last->keep_alive &&
                     request_parser_head(&parser, input, &used) == PARSE_DONE &&
-                    is_plain_get(&parser.request);
+                    place_request(client, &parser.request) && is_plain_get(&parser.request);
         if (!fits) {
             http_request_deinit(&parser.request);
             return;
@@ -256,11 +279,18 @@ static bool read_head(Client *client) {
         return true;
     text_drop_front(&client->input, used);
     HttpRequest *http = &client->parser.request;
-    bool is_tunnel = tunnel_is_asked_for(http);
-    if (is_tunnel)
-        tunnel_open(client->proxy, client->stream, http, text_span(&client->input), client->ended);
-    else
+    Span early = text_span(&client->input);
+    bool is_placed = place_request(client, http);
+    bool is_tunnel = is_placed && tunnel_is_asked_for(http);
+    if (!is_placed)
+        refuse(client,
+               failure_of(421, "bad-request",
+                          "The request is not for the host that this connection was made to."));
+    else if (!is_tunnel)
         begin_request(client, http);
+    else if (client->ended || !intercept_begin(client->proxy, client->stream, http, early))
+        tunnel_open(client->proxy, client->stream, http, early,
+                    client->ended ? TUNNEL_HALF_CLOSED : TUNNEL_NEW);
     http_request_deinit(http);
     if (is_tunnel)
         client_free(client);
@@ -334,19 +364,31 @@ static void on_drained(void *owner) {
 
 static const StreamHandler stream_handler = {on_data, on_ended, on_drained, client_free};
 
-void client_accept(void *context, uv_stream_t *server) {
-    Proxy *proxy = context;
+static Client *client_new(Proxy *proxy) {
     Client *client = NEW(Client);
     client->proxy = proxy;
     client->step.fire = on_step;
     client->watchdog.fire = on_watchdog;
-    client->stream = stream_accept(proxy->loop, server, &stream_handler, client);
-    if (!client->stream) {
-        free(client);
-        return;
-    }
     list_append(&proxy->clients, &client->member);
-    watch(client);
+    return client;
+}
+
+void client_accept(void *context, uv_stream_t *server) {
+    Proxy *proxy = context;
+    Client *client = client_new(proxy);
+    client->stream = stream_accept(proxy->loop, server, &stream_handler, client);
+    if (client->stream)
+        watch(client);
+    else
+        client_free(client);
+}
+
+void client_take_over(Proxy *proxy, Stream *stream, const char *authority, Span data) {
+    Client *client = client_new(proxy);
+    client->stream = stream;
+    client->secure_authority = alloc_string(authority);
+    stream_hand_over(stream, &stream_handler, client);
+    on_data(client, data);
 }
 
 void clients_close(Proxy *proxy) {

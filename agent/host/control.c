@@ -6,7 +6,14 @@
 
 #include <errno.h>
 #include <libgen.h>
+#include <systemd/sd-login.h>
 #include <unistd.h>
+
+typedef enum {
+    STANDING_ANYONE,
+    STANDING_SEATED,
+    STANDING_OWNER
+} Standing;
 
 /* One connection, for one command. */
 typedef struct {
@@ -14,6 +21,7 @@ typedef struct {
     List member;
     Stream *stream; /* NULL once closed */
     Text line;
+    Standing standing;
     bool asked;
     bool working; /* the node has yet to answer */
     Timer deadline;
@@ -97,37 +105,132 @@ static void purge(Session *session, const json_t *request) {
         node_purge(session->agent->node, chosen, on_purged, session);
 }
 
-static bool may_change(const Session *session) {
+static bool is_on(const json_t *request) {
+    return json_is_true(json_object_get(request, "on"));
+}
+
+static void show_status(Session *session, const json_t *request) {
+    (void)request;
+    answer(session, status_of(session->agent));
+}
+
+static void set_anonymous_only(Session *session, const json_t *request) {
+    conclude(session, agent_set_anonymous_only(session->agent, is_on(request)));
+}
+
+static void set_paused(Session *session, const json_t *request) {
+    conclude(session, agent_set_paused(session->agent, is_on(request)));
+}
+
+static void set_trust(Session *session, const json_t *request) {
+    const char *interface = span_of(json_string_value(json_object_get(request, "interface"))).data;
+    char *error = networks_set_trust(&session->agent->networks, interface, is_on(request));
+    if (error)
+        conclude(session, error);
+    else
+        show_status(session, request);
+}
+
+static void change_group(Session *session, const json_t *request) {
+    Agent *agent = session->agent;
+    Span action = span_of(json_string_value(json_object_get(request, "action")));
+    bool creates = span_is(action, "create");
+    bool tells_key = creates || span_is(action, "key");
+    Key key;
+    agent->loop.env.random(&agent->loop, key.bytes, sizeof key.bytes);
+    char *error = NULL;
+    if (creates && agent->group.state == GROUP_MEMBER && !agent->group.deployed)
+        error = alloc_string("This agent is in a group, whose key would be lost. Run `nearcache "
+                             "group leave` first.");
+    else if (span_is(action, "key") && session->standing < STANDING_OWNER)
+        error = alloc_string("Only root and the agent's own user may see the key.");
+    else if (creates ||
+             (span_is(action, "join") &&
+              group_key_parse(&key, span_of(json_string_value(json_object_get(request, "key"))))))
+        error = agent_set_group(agent, &key);
+    else if (span_is(action, "leave"))
+        error = agent_set_group(agent, NULL);
+    else if (!tells_key)
+        error = alloc_string("That is not a key from `nearcache group create`.");
+    if (error) {
+        conclude(session, error);
+        return;
+    }
+    char *text =
+        tells_key && agent->group.state == GROUP_MEMBER ? group_key_text(&agent->group.key) : NULL;
+    answer(session, json_pack("{so ss*}", "group", status_of_group(agent), "key", text));
+    free(text);
+}
+
+static void set_https(Session *session, const json_t *request) {
+    const json_t *hosts = json_object_get(request, "hosts");
+    const char **names = alloc_zeroed(json_array_size(hosts) * sizeof *names);
+    for (size_t i = 0; i < json_array_size(hosts); i++)
+        names[i] = json_string_value(json_array_get(hosts, i));
+    Proxy *proxy = &session->agent->proxy;
+    char *error =
+        json_is_array(hosts) ? proxy_set_https_hosts(proxy, names, json_array_size(hosts)) : NULL;
+    free(names);
+    if (error)
+        conclude(session, error);
+    else
+        answer(session, json_pack("{so ss?}", "hosts", status_of_https_hosts(session->agent),
+                                  "certificate", proxy->authority.root.data));
+}
+
+static const struct {
+    const char *name;
+    void (*carry_out)(Session *session, const json_t *request);
+    bool is_switch;
+} commands[] = {
+    {CONTROL_STATUS, show_status},
+    {CONTROL_DESCRIBE, describe},
+    {CONTROL_ANONYMOUS, set_anonymous_only, true},
+    {CONTROL_PAUSE, set_paused, true},
+    {CONTROL_NETWORK, set_trust, true},
+    {CONTROL_GROUP, change_group},
+    {CONTROL_HTTPS, set_https},
+    {CONTROL_PURGE, purge},
+};
+
+static Standing standing_of(const Session *session) {
     struct ucred user;
-    socklen_t size = sizeof user;
-    return getsockopt(stream_socket(session->stream), SOL_SOCKET, SO_PEERCRED, &user, &size) == 0 &&
-           (user.uid == 0 || user.uid == geteuid());
+    uid_t seated = 0;
+    if (getsockopt(stream_socket(session->stream), SOL_SOCKET, SO_PEERCRED, &user,
+                   &(socklen_t){sizeof user}))
+        return STANDING_ANYONE;
+    if (user.uid == 0 || user.uid == geteuid())
+        return STANDING_OWNER;
+    bool at_seat = (sd_seat_get_active("seat0", NULL, &seated) >= 0 && seated == user.uid) ||
+                   sd_uid_get_seats(user.uid, 1, NULL) > 0;
+    return at_seat ? STANDING_SEATED : STANDING_ANYONE;
 }
 
 static void carry_out(Session *session, const json_t *request) {
-    Span command = span_of(json_string_value(json_object_get(request, "command")));
-    const json_t *on = json_object_get(request, "on");
-    if (span_is(command, CONTROL_STATUS))
-        answer(session, status_of(session->agent));
-    else if (!may_change(session))
-        refuse(session, "Only root and the agent's own user may change it or ask about a URL.");
-    else if (span_is(command, CONTROL_DESCRIBE))
-        describe(session, request);
-    else if (span_is(command, CONTROL_ANONYMOUS) && json_is_boolean(on))
-        conclude(session, agent_set_anonymous_only(session->agent, json_is_true(on)));
-    else if (span_is(command, CONTROL_PAUSE) && json_is_boolean(on))
-        conclude(session, agent_set_paused(session->agent, json_is_true(on)));
-    else if (span_is(command, CONTROL_PURGE))
-        purge(session, request);
-    else
-        refuse(session, "The running agent does not know this command. Is it an older version?");
+    Span name = span_of(json_string_value(json_object_get(request, "command")));
+    bool only_reads = span_is(name, CONTROL_STATUS) ||
+                      (span_is(name, CONTROL_HTTPS) && !json_object_get(request, "hosts"));
+    session->standing = standing_of(session);
+    if (!only_reads && session->standing == STANDING_ANYONE) {
+        refuse(session, "Only root, the agent's own user and the user at the screen may change it "
+                        "or ask about a URL.");
+        return;
+    }
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (span_is(name, commands[i].name) &&
+            (!commands[i].is_switch || json_is_boolean(json_object_get(request, "on")))) {
+            commands[i].carry_out(session, request);
+            return;
+        }
+    }
+    refuse(session, "The running agent does not know this command. Is it an older version?");
 }
 
 static void on_data(void *owner, Span data) {
     Session *session = owner;
     if (session->asked)
         return;
-    session->asked = span_has(data, '\n') || session->line.size + data.size > CONTROL_LINE_MAX;
+    session->asked = span_has(data, '\n') || session->line.size + data.size > CONTROL_REQUEST_MAX;
     text_add_span(&session->line, span_cut(&data, '\n'));
     if (!session->asked)
         return;
@@ -156,6 +259,12 @@ static const StreamHandler handler = {.data = on_data, .ended = on_ended, .close
 
 static void on_accept(void *owner, uv_stream_t *server) {
     Agent *agent = owner;
+    /* Any user can connect, but none can keep the others out by never asking. */
+    size_t count = list_count(&agent->control.sessions);
+    LIST_EACH (oldest, &agent->control.sessions, Session, member) {
+        if (count-- >= CONTROL_SESSIONS_MAX && oldest->stream)
+            stream_close(oldest->stream);
+    }
     Session *session = NEW(Session);
     session->agent = agent;
     session->deadline.fire = on_deadline;
@@ -198,6 +307,10 @@ void control_open(Agent *agent) {
     control->address = paths_control_address();
     int bound = bind_socket(&control->address);
     int error = bound < 0 ? -errno : 0;
+    /* Who may do what is decided for each command. A user's own directory keeps others out anyway.
+     */
+    if (!error && control->address.address.sun_path[0])
+        chmod(control->address.address.sun_path, 0666);
     if (!error)
         control->listener = listener_open_unix(&agent->loop, bound, on_accept, agent, &error);
     if (error)

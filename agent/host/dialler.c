@@ -4,6 +4,7 @@
 #include "host/dial.h"
 
 #include <netdb.h>
+#include <unistd.h>
 
 typedef enum {
     TARGET_WAITING,
@@ -56,10 +57,42 @@ static void try_later(Target *target) {
         loop_after(loop_of(target), &target->timer, target->backoff);
 }
 
+static Failure untrusted_failure(void) {
+    return failure_of(502, "network",
+                      "It is not reached through a trusted network; see `nearcache network`.");
+}
+
+static bool runs_over_trusted_network(const Target *target, int socket) {
+    struct sockaddr_storage local = {0};
+    getsockname(socket, (struct sockaddr *)&local, &(socklen_t){sizeof local});
+    return networks_carry_peers(target->dialler->networks, (struct sockaddr *)&local, target->name);
+}
+
+/* Asks the kernel for the route, which sends nothing. Where a name leads shows only later. */
+static bool may_dial(const Target *target, const char *host) {
+    struct sockaddr_storage remote;
+    if (target->dialler->group->state == GROUP_BROKEN)
+        return false;
+    if (!address_parse(host, &remote))
+        return !networks_are_all_foreign(target->dialler->networks) || host_is_local(span_of(host));
+    int probe = socket(remote.ss_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    if (probe < 0)
+        return true;
+    bool may = connect(probe, (struct sockaddr *)&remote, sizeof(struct sockaddr_in6)) ||
+               runs_over_trusted_network(target, probe);
+    close(probe);
+    return may;
+}
+
 static void on_dialled(void *owner, int socket, const Failure *failure) {
     Target *target = owner;
     target->dial = NULL;
     target->failure = *failure;
+    if (socket >= 0 && !runs_over_trusted_network(target, socket)) {
+        close(socket);
+        socket = -1;
+        target->failure = untrusted_failure();
+    }
     if (socket >= 0 && target->name) {
         free(target->reached);
         target->reached = socket_remote_host(socket);
@@ -93,6 +126,11 @@ static char *look_up_quietly(const char *name) {
 }
 
 static void dial(Target *target, const char *host) {
+    if (!may_dial(target, host)) {
+        target->failure = untrusted_failure();
+        try_later(target);
+        return;
+    }
     target->state = TARGET_DIALLING;
     loop_cancel(loop_of(target), &target->timer);
     target->dial = dial_start(target->dialler->transfers, span_of(host), target->port, NULL,
@@ -121,13 +159,23 @@ static bool needs_no_link(const Target *target) {
            (id_equal(&target->id, &peers->id) || peers_find_id(peers, &target->id));
 }
 
+static bool is_stranger(const Target *target) {
+    const Group *group = target->dialler->group;
+    uint32_t badge = group->state == GROUP_MEMBER ? group_badge(&group->key, &target->id) : 0;
+    for (size_t i = 0; i < target->place_count; i++) {
+        if (target->places[i].badge == badge)
+            return false;
+    }
+    return !target->name;
+}
+
 static void on_timer(Timer *timer) {
     Target *target = OWNER_OF(timer, Target, timer);
     if (!target->name && !target->place_count) {
         target_free(target);
     } else if (target->state == TARGET_RESOLVING) {
         try_later(target);
-    } else if (needs_no_link(target)) {
+    } else if (needs_no_link(target) || is_stranger(target)) {
         return;
     } else if (target->name) {
         dial_by_name(target);
@@ -149,8 +197,9 @@ static void on_link_closed(void *owner, void *dialled_by, const Id *id) {
             target->identified = true;
         }
         if (!id)
-            target->failure =
-                failure_of(502, "peer", "What answers there is not a nearcache agent.");
+            target->failure = failure_of(502, "peer",
+                                         "What answers there is in another group, does not trust "
+                                         "this network, or is no nearcache agent.");
         if (loop_now(loop_of(target)) - target->linked_at > HELLO_TIMEOUT && id)
             target->backoff = 0;
         try_later(target);
@@ -162,8 +211,10 @@ static void on_link_closed(void *owner, void *dialled_by, const Id *id) {
     }
 }
 
-void dialler_init(Dialler *dialler, Links *links, Transfers *transfers) {
-    *dialler = (Dialler){.links = links, .transfers = transfers};
+void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Networks *networks,
+                  const Group *group) {
+    *dialler =
+        (Dialler){.links = links, .transfers = transfers, .networks = networks, .group = group};
     list_init(&dialler->targets);
     links->closed = on_link_closed;
     links->owner = dialler;
@@ -191,7 +242,8 @@ void dialler_add(Dialler *dialler, const char *address) {
 static void forget_place(Target *target, const Announcement *place) {
     for (size_t i = target->place_count; i-- > 0;) {
         const Announcement *known = &target->places[i];
-        if (!place || (known->interface == place->interface && known->protocol == place->protocol))
+        if (!place || (known->interface == place->interface && known->protocol == place->protocol &&
+                       known->badge == place->badge))
             target->places[i] = target->places[--target->place_count];
     }
     if (!target->place_count && target->state <= TARGET_RESOLVING)
@@ -234,6 +286,31 @@ void dialler_on_sighting(Dialler *dialler, const Sighting *sighting) {
         found->port = sighting->port;
         dial(found, sighting->host);
     }
+}
+
+void dialler_retry(Dialler *dialler) {
+    LIST_EACH (target, &dialler->targets, Target, member) {
+        target->backoff = 0;
+        if (target->state == TARGET_WAITING)
+            try_later(target);
+    }
+}
+
+static bool is_address(const char *host, const struct sockaddr *address) {
+    struct sockaddr_storage named;
+    if (!host || !address_parse(host, &named))
+        return false;
+    struct in6_addr a = address_as_ipv6((struct sockaddr *)&named);
+    struct in6_addr b = address_as_ipv6(address);
+    return memcmp(&a, &b, sizeof a) == 0;
+}
+
+bool dialler_names(const Dialler *dialler, const struct sockaddr *address) {
+    LIST_EACH (target, &dialler->targets, Target, member) {
+        if (is_address(target->name, address) || is_address(target->reached, address))
+            return true;
+    }
+    return false;
 }
 
 void dialler_stop(Dialler *dialler) {

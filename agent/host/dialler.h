@@ -2,22 +2,31 @@
 #pragma once
 
 #include "host/discovery.h"
+#include "host/group.h"
 #include "host/link.h"
+#include "host/networks.h"
 #include "host/transfers.h"
 
 typedef struct {
     Links *links;
     Transfers *transfers;
+    const Networks *networks;
+    const Group *group;
     Discovery *discovery; /* set before any sighting */
     List targets;
     size_t count;
     bool stopped;
 } Dialler;
 
-void dialler_init(Dialler *dialler, Links *links, Transfers *transfers);
+void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Networks *networks,
+                  const Group *group);
 /* `address` is HOST[:PORT], and known to be well formed. */
 void dialler_add(Dialler *dialler, const char *address);
 void dialler_on_sighting(Dialler *dialler, const Sighting *sighting);
+/* The networks or the group have changed, so what failed may now succeed. */
+void dialler_retry(Dialler *dialler);
+/* Whether the user has named a peer at this address. */
+bool dialler_names(const Dialler *dialler, const struct sockaddr *address);
 void dialler_stop(Dialler *dialler);
 /* After the loop has run out. */
 void dialler_deinit(Dialler *dialler);

@@ -30,10 +30,9 @@ struct Discovery {
     char *problem;
 
     /* Avahi's thread */
-    Id id;
-    int port;
+    Presence presence;
     AvahiEntryGroup *group;
-    AvahiServiceBrowser *browser;
+    bool browsing;
 
     /* Under the mutex */
     uv_mutex_t mutex;
@@ -41,6 +40,8 @@ struct Discovery {
     AvahiSimplePoll *poll;
     List news;
     List questions; /* of News, for their announcements */
+    Presence wanted;
+    bool is_outdated;
     bool stopping;
     bool stopped;
 };
@@ -96,19 +97,27 @@ static void on_wake(uv_async_t *handle) {
 }
 
 /* OUR_OWN cannot be relied on, so this is also how an agent knows itself. */
-static bool read_id(const char *name, Id *id) {
+static bool read_name(const char *name, Announcement *announcement) {
+    uint8_t bytes[sizeof(Id) + PEER_TAG_SIZE] = {0};
     size_t size = 0;
-    return span_starts(span_of(name), name_prefix) &&
-           OPENSSL_hexstr2buf_ex(id->bytes, sizeof id->bytes, &size, name + strlen(name_prefix),
-                                 '\0') &&
-           size == sizeof id->bytes;
+    if (!span_starts(span_of(name), name_prefix) ||
+        !OPENSSL_hexstr2buf_ex(bytes, sizeof bytes, &size, name + strlen(name_prefix), '-') ||
+        (size != sizeof(Id) && size != sizeof bytes))
+        return false;
+    announcement->id = id_of_bytes(bytes);
+    announcement->badge = 0;
+    for (size_t i = sizeof(Id); i < sizeof bytes; i++)
+        announcement->badge = announcement->badge << 8 | bytes[i];
+    return true;
 }
 
 /* The caller frees it. */
-static char *name_of(const Id *id) {
+static char *name_of(const Id *id, uint32_t badge) {
     Text name = {0};
     text_add(&name, name_prefix);
     text_add_hex(&name, id->bytes, sizeof id->bytes);
+    if (badge)
+        text_printf(&name, "-%08x", badge);
     return text_take(&name);
 }
 
@@ -134,7 +143,7 @@ static void on_resolved(AvahiServiceResolver *resolver, AvahiIfIndex interface,
     (void)flags;
     Sighting sighting = {
         SIGHTING_RESOLVED, {.interface = interface, .protocol = protocol}, NULL, port};
-    if (event == AVAHI_RESOLVER_FOUND && address && read_id(name, &sighting.announcement.id)) {
+    if (event == AVAHI_RESOLVER_FOUND && address && read_name(name, &sighting.announcement)) {
         sighting.host = host_of(address, interface);
         post(context, (News){.sighting = sighting});
     }
@@ -145,8 +154,8 @@ static void on_resolved(AvahiServiceResolver *resolver, AvahiIfIndex interface,
 static void put_questions(Discovery *discovery, AvahiClient *client) {
     for (News *question; (question = take_first(discovery, &discovery->questions));) {
         const Announcement *asked = &question->sighting.announcement;
-        char *name = name_of(&asked->id);
-        if (discovery->browser)
+        char *name = name_of(&asked->id, asked->badge);
+        if (discovery->browsing)
             avahi_service_resolver_new(client, asked->interface, asked->protocol, name,
                                        PEER_SERVICE_TYPE, NULL, asked->protocol,
                                        AVAHI_LOOKUP_NO_TXT, on_resolved, discovery);
@@ -181,7 +190,7 @@ static void on_browsed(AvahiServiceBrowser *browser, AvahiIfIndex interface, Ava
     if (event == AVAHI_BROWSER_FAILURE)
         avahi_simple_poll_quit(discovery->poll);
     else if ((event == AVAHI_BROWSER_NEW || event == AVAHI_BROWSER_REMOVE) &&
-             read_id(name, &sighting.announcement.id))
+             read_name(name, &sighting.announcement))
         post(discovery, (News){.sighting = sighting});
 }
 
@@ -196,25 +205,30 @@ static bool announce(Discovery *discovery, AvahiClient *client) {
         discovery->group = avahi_entry_group_new(client, on_group_state, discovery);
     if (!discovery->group)
         return false;
-    char *name = name_of(&discovery->id);
-    char *id = string_printf("id=%s", name + strlen(name_prefix));
-    bool announced =
-        !avahi_entry_group_is_empty(discovery->group) ||
-        (avahi_entry_group_add_service(discovery->group, AVAHI_IF_UNSPEC, AVAHI_PROTO_UNSPEC, 0,
-                                       name, PEER_SERVICE_TYPE, NULL, NULL,
-                                       (uint16_t)discovery->port, id, NULL) == 0 &&
-         avahi_entry_group_commit(discovery->group) == 0);
+    if (!avahi_entry_group_is_empty(discovery->group))
+        return true;
+    const Presence *presence = &discovery->presence;
+    char *name = name_of(&presence->id, presence->badge);
+    char *id = string_printf("id=%.32s", name + strlen(name_prefix));
+    bool announced = true;
+    for (int i = 0; announced && i < presence->count; i++)
+        announced = avahi_entry_group_add_service(
+                        discovery->group, presence->interfaces[i], AVAHI_PROTO_UNSPEC, 0, name,
+                        PEER_SERVICE_TYPE, NULL, NULL, (uint16_t)presence->port, id, NULL) == 0;
+    announced = announced && (!presence->count || avahi_entry_group_commit(discovery->group) == 0);
     free(name);
     free(id);
     return announced;
 }
 
 static void begin_work(Discovery *discovery, AvahiClient *client) {
-    if (!discovery->browser)
-        discovery->browser =
-            avahi_service_browser_new(client, AVAHI_IF_UNSPEC, AVAHI_PROTO_UNSPEC,
+    bool browses = true;
+    for (int i = 0; browses && !discovery->browsing && i < discovery->presence.count; i++)
+        browses =
+            avahi_service_browser_new(client, discovery->presence.interfaces[i], AVAHI_PROTO_UNSPEC,
                                       PEER_SERVICE_TYPE, NULL, 0, on_browsed, discovery);
-    if (!discovery->browser) {
+    discovery->browsing = browses;
+    if (!browses) {
         post_state(discovery, "Avahi will not browse", avahi_client_errno(client));
         avahi_simple_poll_quit(discovery->poll);
     } else if (!announce(discovery, client)) {
@@ -275,7 +289,7 @@ static void run_client(Discovery *discovery) {
         post_state(discovery, "Avahi cannot be reached over the system's D-Bus", error);
     }
     discovery->group = NULL;
-    discovery->browser = NULL;
+    discovery->browsing = false;
 }
 
 static void *run(void *context) {
@@ -283,6 +297,8 @@ static void *run(void *context) {
     uv_mutex_lock(&discovery->mutex);
     while (!discovery->stopping) {
         discovery->poll = avahi_simple_poll_new();
+        discovery->presence = discovery->wanted;
+        discovery->is_outdated = false;
         uv_mutex_unlock(&discovery->mutex);
         if (discovery->poll)
             run_client(discovery);
@@ -290,7 +306,7 @@ static void *run(void *context) {
         if (discovery->poll)
             avahi_simple_poll_free(discovery->poll);
         discovery->poll = NULL;
-        if (!discovery->stopping)
+        if (!discovery->stopping && !discovery->is_outdated)
             uv_cond_timedwait(&discovery->changed, &discovery->mutex,
                               DISCOVERY_RETRY * UINT64_C(1000000));
     }
@@ -300,14 +316,24 @@ static void *run(void *context) {
     return NULL;
 }
 
-Discovery *discovery_start(Loop *loop, const Id *id, int port, DiscoverySighted *sighted,
+void discovery_update(Discovery *discovery, const Presence *presence) {
+    uv_mutex_lock(&discovery->mutex);
+    if (memcmp(presence, &discovery->wanted, sizeof *presence) != 0) {
+        discovery->wanted = *presence;
+        discovery->is_outdated = true;
+        if (discovery->poll)
+            avahi_simple_poll_quit(discovery->poll);
+    }
+    uv_mutex_unlock(&discovery->mutex);
+}
+
+Discovery *discovery_start(Loop *loop, const Presence *presence, DiscoverySighted *sighted,
                            void *owner) {
     Discovery *discovery = NEW(Discovery);
     discovery->sighted = sighted;
     discovery->owner = owner;
     discovery->problem = alloc_string("Avahi has not answered yet");
-    discovery->id = *id;
-    discovery->port = port;
+    discovery->wanted = *presence;
     list_init(&discovery->questions);
     list_init(&discovery->news);
     if (uv_mutex_init(&discovery->mutex) || uv_cond_init(&discovery->changed) ||

@@ -1,6 +1,7 @@
 #include "host/link.h"
 
 #include "host/log.h"
+#include "host/survey.h"
 
 #include <netinet/tcp.h>
 
@@ -14,6 +15,9 @@ struct Link {
     void *dialler;
     bool discovered;
     bool was_up;
+    bool closing;
+    struct sockaddr_storage local;
+    Id host; /* the remote address */
     char *address;
     const char *reason; /* for closing; NULL if it is not worth a line in the log */
     Timer flush;
@@ -46,6 +50,7 @@ static size_t backlog_of(void *handle) {
 static void close_link(void *handle, const char *reason) {
     Link *link = handle;
     link->reason = reason;
+    link->closing = true;
     /* A twin link is closed at its greeting, and the other end needs ours to see why. */
     stream_write_now(link->stream, text_span(&link->tls.output));
     text_deinit(&link->tls.output);
@@ -74,13 +79,17 @@ static void deliver_frames(Link *link) {
 
 static void on_data(void *owner, Span data) {
     Link *link = owner;
+    if (link->closing)
+        return;
     bool goes_on = tls_receive(&link->tls, data, &link->frames);
     if (link->tls.output.size)
         loop_soon(link->links->loop, &link->flush);
     if (!link->peer && goes_on && tls_is_established(&link->tls)) {
         loop_cancel(link->links->loop, &link->handshake);
-        link->peer =
-            node_link_opened(link->links->node, link, link->dialler != NULL, link->discovered);
+        Node *node = link->links->node;
+        if (tls_is_keyed(&link->tls) == node_peers(node)->in_group)
+            link->peer =
+                node_link_opened(node, link, &link->host, link->dialler != NULL, link->discovered);
         goes_on = link->peer != NULL;
     }
     if (link->peer)
@@ -107,7 +116,7 @@ static void on_closed(void *owner) {
     Peer *peer = link->peer;
     Id id = peer ? peer->id : (Id){{0}};
     bool identified = peer && peer->identified;
-    if (link->was_up && link->reason)
+    if (peer && link->was_up && link->reason)
         log_line("peer %s at %s has left: %s", peer->name, link->address, link->reason);
     if (peer)
         node_link_closed(links->node, peer);
@@ -143,8 +152,18 @@ static void tune(int socket) {
     set_option(socket, IPPROTO_TCP, TCP_USER_TIMEOUT, LINK_DEAD_TIMEOUT);
 }
 
-/* The link has its stream, or NULL. */
-static bool begin(Links *links, Link *link) {
+static bool is_one_too_many(const Links *links, const Link *link) {
+    size_t from_host = 0;
+    LIST_EACH (other, &links->all, Link, member)
+        from_host += !other->dialler && !other->closing && id_equal(&other->host, &link->host);
+    /* Agents of many users may share this computer. */
+    bool is_limited = !link->dialler && !span_starts(span_of(link->address), "127.") &&
+                      strcmp(link->address, "[::1]") != 0;
+    return links->count > PEER_COUNT_MAX || (is_limited && from_host > LINKS_PER_ADDRESS_MAX);
+}
+
+/* The link has its stream, or NULL. `admits` may be NULL. */
+static bool begin(Links *links, Link *link, LinkAdmits *admits, void *owner) {
     if (!link->stream) {
         free(link);
         return false;
@@ -156,20 +175,28 @@ static bool begin(Links *links, Link *link) {
     link->handshake.fire = on_handshake_timeout;
     list_append(&links->all, &link->member);
     tune(stream_socket(link->stream));
-    tls_init(&link->tls, &links->tls, link->dialler != NULL);
+    struct sockaddr_storage remote = {0};
+    getpeername(stream_socket(link->stream), (struct sockaddr *)&remote,
+                &(socklen_t){sizeof remote});
+    getsockname(stream_socket(link->stream), (struct sockaddr *)&link->local,
+                &(socklen_t){sizeof link->local});
+    link->host = id_of_bytes(address_as_ipv6((struct sockaddr *)&remote).s6_addr);
+    tls_init(&link->tls, node_peers(links->node)->in_group ? &links->group_tls : &links->open_tls,
+             link->dialler != NULL);
     loop_after(links->loop, &link->handshake, HELLO_TIMEOUT);
-    if (++links->count > PEER_COUNT_MAX)
-        stream_close(link->stream);
+    links->count++;
+    if (is_one_too_many(links, link) ||
+        (admits && !admits(owner, (struct sockaddr *)&link->local, (struct sockaddr *)&remote)))
+        close_link(link, NULL);
     else
         on_data(link, span_of(""));
     return true;
 }
 
-static void on_accept(void *owner, uv_stream_t *server) {
-    Links *links = owner;
+void links_accept(Links *links, uv_stream_t *server, LinkAdmits *admits, void *owner) {
     Link *link = NEW(Link);
     link->stream = stream_accept(links->loop, server, &handler, link);
-    begin(links, link);
+    begin(links, link, admits, owner);
 }
 
 bool links_dialled(Links *links, int socket, bool discovered, void *dialler) {
@@ -177,33 +204,49 @@ bool links_dialled(Links *links, int socket, bool discovered, void *dialler) {
     link->dialler = dialler;
     link->discovered = discovered;
     link->stream = stream_adopt(links->loop, socket, &handler, link);
-    return begin(links, link);
+    return begin(links, link, NULL, NULL);
 }
 
-int links_open(Links *links, Loop *loop, Node *node, int port) {
+void links_init(Links *links, Loop *loop, Node *node) {
     links->loop = loop;
     links->node = node;
     list_init(&links->all);
-    tls_config_init(&links->tls);
-    const int ports[] = {port, 0};
-    for (size_t i = 0; !links->listener && i < COUNT_OF(ports); i++) {
-        int error = 0;
-        links->listener = listener_open_tcp(loop, "::", ports[i], on_accept, links, &error);
-        if (error && error != UV_EADDRINUSE)
-            links->listener =
-                listener_open_tcp(loop, "0.0.0.0", ports[i], on_accept, links, &error);
+    tls_config_for_peers(&links->open_tls, NULL);
+}
+
+void links_set_group(Links *links, const Key *key) {
+    node_set_group(links->node, key);
+    LIST_EACH (link, &links->all, Link, member)
+        close_link(link, link->reason);
+    /* Closing links still use the context, so only its key is replaced. */
+    if (key && !links->group_tls.context)
+        tls_config_for_peers(&links->group_tls, key);
+    else if (key)
+        tls_config_set_key(&links->group_tls, key);
+}
+
+void links_close_unless(Links *links, LinkStays *stays, void *owner) {
+    static const char reason[] = "its network is gone or not trusted";
+    LIST_EACH (link, &links->all, Link, member) {
+        if (link->closing ||
+            stays(owner, (struct sockaddr *)&link->local, link->dialler && !link->discovered))
+            continue;
+        text_deinit(&link->tls.output);
+        if (link->peer)
+            peer_close(link->peer, reason);
+        else
+            close_link(link, reason);
     }
-    return links->listener ? listener_port(links->listener) : 0;
 }
 
 void links_close(Links *links) {
-    listener_close(&links->listener);
     LIST_EACH (link, &links->all, Link, member)
         close_link(link, NULL);
 }
 
 void links_deinit(Links *links) {
-    tls_config_deinit(&links->tls);
+    tls_config_deinit(&links->open_tls);
+    tls_config_deinit(&links->group_tls);
 }
 
 const char *link_address(const Link *link) {

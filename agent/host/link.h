@@ -11,8 +11,8 @@ typedef struct Link Link;
 typedef struct {
     Loop *loop;
     Node *node;
-    TlsConfig tls;
-    Listener *listener;
+    TlsConfig open_tls;
+    TlsConfig group_tls;
     List all;
     size_t count;
     /* `dialler` is what links_dialled was given, or NULL. `id` is NULL if the peer never greeted.
@@ -23,8 +23,15 @@ typedef struct {
 
 extern const LinkPort link_port;
 
-/* Listens on `port`, or on any free one if that is taken. Returns the port, or 0. */
-int links_open(Links *links, Loop *loop, Node *node, int port);
+void links_init(Links *links, Loop *loop, Node *node);
+/* Closes every link. `key` is NULL for no group. */
+void links_set_group(Links *links, const Key *key);
+
+typedef bool LinkAdmits(void *owner, const struct sockaddr *local, const struct sockaddr *remote);
+void links_accept(Links *links, uv_stream_t *server, LinkAdmits *admits, void *owner);
+/* `configured`: we dialled it because the user named it. */
+typedef bool LinkStays(void *owner, const struct sockaddr *local, bool configured);
+void links_close_unless(Links *links, LinkStays *stays, void *owner);
 /* Takes the socket. If it returns true, `closed` follows. */
 bool links_dialled(Links *links, int socket, bool discovered, void *dialler);
 void links_close(Links *links);

@@ -54,6 +54,28 @@ Listener *listener_open_tcp(Loop *loop, const char *address, int port, ListenerA
     return begin(listener, accept, owner, error);
 }
 
+Listener *listener_open_device(Loop *loop, const char *interface, int port, ListenerAccept *accept,
+                               void *owner, int *error) {
+    Listener *listener = NEW(Listener);
+    struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = htons((uint16_t)port)};
+    if (uv_tcp_init_ex(&loop->uv, &listener->tcp, AF_INET6)) {
+        any.sin6_family = AF_INET;
+        if ((*error = uv_tcp_init_ex(&loop->uv, &listener->tcp, AF_INET))) {
+            free(listener);
+            return NULL;
+        }
+    }
+    uv_os_fd_t socket = -1;
+    uv_fileno(&listener->handle, &socket);
+    *error =
+        setsockopt(socket, SOL_SOCKET, SO_BINDTODEVICE, interface, (socklen_t)strlen(interface))
+            ? -errno
+            : 0;
+    if (!*error)
+        *error = uv_tcp_bind(&listener->tcp, (struct sockaddr *)&any, 0);
+    return begin(listener, accept, owner, error);
+}
+
 Listener *listener_open_unix(Loop *loop, int socket, ListenerAccept *accept, void *owner,
                              int *error) {
     Listener *listener = NEW(Listener);
@@ -72,7 +94,7 @@ int listener_port(const Listener *listener) {
     return ntohs(place.sin6_port);
 }
 
-char *address_host_text(const struct sockaddr *address, socklen_t size) {
+static char *address_host_text(const struct sockaddr *address, socklen_t size) {
     static const char mapped[] = "::ffff:";
     char host[NI_MAXHOST] = "";
     getnameinfo(address, size, host, sizeof host, NULL, 0, NI_NUMERICHOST);

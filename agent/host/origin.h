@@ -1,6 +1,7 @@
 /* The origin port, on libcurl. */
 #pragma once
 
+#include "host/networks.h"
 #include "host/transfers.h"
 #include "node/ports.h"
 
@@ -18,6 +19,7 @@ void request_body_leave(RequestBody **body, Timer **side);
 /* The context of origin_port. */
 typedef struct {
     Transfers *transfers;
+    const Networks *networks;
     int64_t timeout;
 } Origin;
 

@@ -40,9 +40,9 @@ char *paths_state_directory(void) {
     return directory_of("STATE_DIRECTORY", "XDG_STATE_HOME", ".local/state");
 }
 
-char *paths_settings_file(void) {
+char *paths_configuration_file(const char *name) {
     char *directory = directory_of("CONFIGURATION_DIRECTORY", "XDG_CONFIG_HOME", ".config");
-    char *path = string_printf("%s/nearcache.conf", directory);
+    char *path = string_printf("%s/%s", directory, name);
     free(directory);
     return path;
 }

@@ -8,7 +8,7 @@
 /* The caller frees these. */
 char *paths_cache_directory(void);
 char *paths_state_directory(void);
-char *paths_settings_file(void);
+char *paths_configuration_file(const char *name);
 
 /* Makes the missing parts too, for their owner alone. On failure errno says why. */
 bool paths_make_directory(const char *path);

@@ -1,9 +1,16 @@
 #include "host/proxy.h"
 
+#include "host/log.h"
+
 char *proxy_open(Proxy *proxy) {
     const Settings *settings = proxy->settings;
     list_init(&proxy->clients);
     list_init(&proxy->tunnels);
+    list_init(&proxy->interceptions);
+    tls_config_for_clients(&proxy->server_tls);
+    proxy->problem = authority_load(&proxy->authority);
+    if (proxy->problem)
+        log_line("%s", proxy->problem);
     int error = 0;
     proxy->listeners[0] =
         listener_open_tcp(proxy->loop, settings->listen_address, (int)settings->listen_port,
@@ -32,4 +39,23 @@ void proxy_close(Proxy *proxy) {
         listener_close(&proxy->listeners[i]);
     clients_close(proxy);
     tunnels_close(proxy);
+    interceptions_close(proxy);
+}
+
+void proxy_deinit(Proxy *proxy) {
+    authority_deinit(&proxy->authority);
+    tls_config_deinit(&proxy->server_tls);
+    tls_config_deinit(&proxy->origin_tls);
+    free(proxy->problem);
+}
+
+char *proxy_set_https_hosts(Proxy *proxy, const char **hosts, size_t count) {
+    char *error = authority_set_hosts(&proxy->authority, hosts, count);
+    if (error)
+        return error;
+    /* The certificate is being installed anew, so every program gets another chance. */
+    memset(proxy->known_clients, 0, sizeof proxy->known_clients);
+    free(proxy->problem);
+    proxy->problem = NULL;
+    return NULL;
 }

@@ -39,6 +39,17 @@ static const char *read_count(Settings *settings, const Setting *setting, Span v
     return take_number(settings, setting, span_number(value, ENDLESS));
 }
 
+static const char *read_hops(Settings *settings, const Setting *setting, Span value) {
+    bool is_range = span_has(value, '-');
+    int64_t least = span_number(span_trim(span_cut(&value, '-')), ENDLESS);
+    int64_t most = is_range ? span_number(span_trim(value), ENDLESS) : least;
+    if (least < setting->least || most < least || most > setting->most)
+        return setting->expected;
+    settings->query_ttl = least;
+    settings->query_ttl_most = most;
+    return NULL;
+}
+
 static const char *read_size(Settings *settings, const Setting *setting, Span value) {
     return take_number(settings, setting, quantity_size(value));
 }
@@ -203,7 +214,12 @@ static const Setting table[] = {
     {"peer", read_list, AT(peers), 0, 0, "HOST or HOST:PORT"},
     {"peer-port", read_count, AT(peer_port), 0, UINT16_MAX, "a port up to 65535"},
     {"discovery", read_switch, AT(discovery), 0, 0, NULL},
-    {"query-ttl", read_count, AT(query_ttl), 1, QUERY_TTL_MAX, "a number of hops from 1 to 8"},
+    {"query-ttl", read_hops, 0, 1, QUERY_TTL_MAX,
+     "a number of hops from 1 to 8, or a range like 3-5"},
+    {"peer-content", read_choice, AT(verified_only), 0, 1, "any or verified"},
+    {"upload-on-battery", read_switch, AT(upload_on_battery), 0, 0, NULL},
+    {"upload-on-metered", read_switch, AT(upload_on_metered), 0, 0, NULL},
+    {"apt-lists", read_directory, AT(apt_lists), 0, 0, NULL},
     {"anonymous-only", read_switch, AT(anonymous_only), 0, 0, NULL},
     {"never-share", read_list, AT(never_share), 0, 0, "host names such as intranet.example"},
     {"parent-proxy", read_parent, 0, 0, 0, "an address like http://[USER:PASSWORD@]HOST:PORT"},
@@ -245,6 +261,8 @@ void settings_init(Settings *settings) {
         .peer_port = DEFAULT_PEER_PORT,
         .discovery = true,
         .query_ttl = DEFAULT_QUERY_TTL,
+        .query_ttl_most = DEFAULT_QUERY_TTL_MOST,
+        .apt_lists = alloc_string(DEFAULT_APT_LISTS),
         .uploads_max = DEFAULT_UPLOADS,
         .name = alloc_string(name),
         .client_timeout = DEFAULT_CLIENT_TIMEOUT,
@@ -265,6 +283,7 @@ void settings_deinit(Settings *settings) {
     strings_deinit(&settings->never_share);
     free(settings->parent_proxy);
     free(settings->name);
+    free(settings->apt_lists);
 }
 
 NodeConfig settings_node_config(const Settings *settings, int64_t cache_size) {
@@ -274,6 +293,8 @@ NodeConfig settings_node_config(const Settings *settings, int64_t cache_size) {
         /* An object that could never fit must not evict everything on its way. */
         .object_size_max = min64(settings->object_size_max, cache_size - cache_size / 16),
         .query_ttl = settings->query_ttl,
+        .query_ttl_most = settings->query_ttl_most,
+        .verified_only = settings->verified_only,
         .uploads_max = settings->uploads_max,
         .upload_rate_max = settings->upload_limit,
         .coherency = (Coherency)settings->coherency,

@@ -20,6 +20,11 @@ typedef struct {
     int64_t peer_port;
     bool discovery;
     int64_t query_ttl;
+    int64_t query_ttl_most;
+    int64_t verified_only;
+    bool upload_on_battery;
+    bool upload_on_metered;
+    char *apt_lists;
     bool anonymous_only;
     Strings never_share;
     char *parent_proxy;

@@ -14,9 +14,10 @@ static json_t *peers_of(const Agent *agent) {
         Text id = {0};
         text_add_hex(&id, peer->id.bytes, sizeof peer->id.bytes);
         const char *via = peer->discovered ? "mdns" : peer->dialled ? "configured" : "incoming";
-        json_array_append_new(list, json_pack("{ss so so ss}", "id", id.data, "name",
+        json_array_append_new(list, json_pack("{ss so so ss sb}", "id", id.data, "name",
                                               status_text(peer->name), "address",
-                                              status_text(link_address(peer->link)), "via", via));
+                                              status_text(link_address(peer->link)), "via", via,
+                                              "shunned", peer_is_shunned(peer, false)));
         text_deinit(&id);
     }
     return list;
@@ -25,9 +26,45 @@ static json_t *peers_of(const Agent *agent) {
 static json_t *discovery_of(const Agent *agent) {
     if (!agent->discovery)
         return json_pack("{ss ss}", "state", "off", "reason", "the discovery setting is off");
-    const char *problem = discovery_problem(agent->discovery);
+    const char *problem = networks_are_all_foreign(&agent->networks)
+                              ? "no network here is trusted (see `nearcache network`)"
+                              : discovery_problem(agent->discovery);
     return json_pack("{ss so}", "state", problem ? "unavailable" : "running", "reason",
                      problem ? status_text(problem) : json_null());
+}
+
+static json_t *networks_of(const Agent *agent) {
+    static const char *const kinds[] = {"lan", "vpn", "container"};
+    const Survey *survey = &agent->networks.survey;
+    json_t *list = json_array();
+    for (size_t i = 0; i < survey->count; i++) {
+        const Network *network = &survey->networks[i];
+        if (network->kind != NETWORK_LOOPBACK)
+            json_array_append_new(
+                list, json_pack("{so so ss? ss sb}", "interface", status_text(network->interface),
+                                "subnet", status_text(network->subnet), "gateway",
+                                network->gateway_mac[0] ? network->gateway_mac : NULL, "kind",
+                                kinds[network->kind], "trusted", network->trusted));
+    }
+    return list;
+}
+
+json_t *status_of_group(const Agent *agent) {
+    if (agent->group.state != GROUP_MEMBER)
+        return json_null();
+    char *fingerprint = group_fingerprint(&agent->group.key);
+    json_t *text = json_string(fingerprint);
+    free(fingerprint);
+    return text;
+}
+
+json_t *status_of_https_hosts(const Agent *agent) {
+    json_t *list = json_array();
+    for (Span rest = text_span(&agent->proxy.authority.hosts); rest.size;) {
+        Span host = span_cut(&rest, '\n');
+        json_array_append_new(list, json_stringn(host.data, host.size));
+    }
+    return list;
 }
 
 static void add_problem(void *list, const char *problem) {
@@ -52,6 +89,10 @@ json_t *status_of(const Agent *agent) {
     StoreStatus store = store_status(agent->store);
     json_t *problems = json_array();
     add_problem(problems, store.problem);
+    add_problem(problems, agent->group.problem);
+    add_problem(problems, agent->proxy.problem);
+    const char *not_uploading = agent_why_not_uploading(agent);
+    const Count rejected[] = {{"mismatches", node.mismatches}, {"throttled", node.throttled}, {0}};
     dialler_report(&agent->dialler, add_problem, problems);
     const Count bytes[] = {{"local", node.bytes.local},           {"peer", node.bytes.peer},
                            {"origin", node.bytes.origin},         {"served", node.bytes.served},
@@ -74,11 +115,18 @@ json_t *status_of(const Agent *agent) {
     json_object_set_new(status, "version", json_string(NEARCACHE_VERSION));
     json_object_set_new(status, "name", status_text(agent->settings->name));
     json_object_set_new(status, "listen", json_string(address));
-    json_object_set_new(status, "peer_port", json_integer(agent->peer_port));
+    json_object_set_new(status, "peer_port",
+                        json_integer(agent->gate.count ? agent->gate.port : 0));
     json_object_set_new(status, "anonymous_only", json_boolean(node.anonymous_only));
     json_object_set_new(status, "paused", json_boolean(node.paused));
     json_object_set_new(status, "peers", peers_of(agent));
     json_object_set_new(status, "discovery", discovery_of(agent));
+    json_object_set_new(status, "networks", networks_of(agent));
+    json_object_set_new(status, "group", status_of_group(agent));
+    json_object_set_new(status, "https", json_pack("{so}", "hosts", status_of_https_hosts(agent)));
+    json_object_set_new(status, "uploading",
+                        json_pack("{sb ss?}", "allowed", !not_uploading, "reason", not_uploading));
+    json_object_set_new(status, "rejected", counts_of(rejected));
     json_object_set_new(status, "bytes", counts_of(bytes));
     json_object_set_new(status, "store", counts_of(stored));
     json_object_set_new(status, "queries", counts_of(queries));

@@ -7,5 +7,7 @@
 
 json_t *status_of(const Agent *agent);
 json_t *status_with_object(const Agent *agent, const ObjectStatus *object);
+json_t *status_of_group(const Agent *agent);
+json_t *status_of_https_hosts(const Agent *agent);
 /* A JSON string of any bytes, made printable. */
 json_t *status_text(const char *string);

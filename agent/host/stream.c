@@ -26,6 +26,8 @@ struct Stream {
     int64_t written_at;
     uv_write_t write;
     Timer flush;
+    Tls *tls;
+    Text unsent; /* until the handshake is done */
     bool reading;
     bool ended;
     bool finishing;
@@ -43,6 +45,10 @@ static void on_closed(uv_handle_t *handle) {
         stream->handler->closed(stream->owner);
     for (size_t i = 0; i < stream->count; i++)
         slice_release(&stream->queue[i]);
+    if (stream->tls)
+        tls_deinit(stream->tls);
+    free(stream->tls);
+    text_deinit(&stream->unsent);
     free(stream->queue);
     free(stream);
 }
@@ -132,18 +138,39 @@ static void enqueue(Stream *stream, Slice owned) {
     loop_soon(stream->loop, &stream->flush);
 }
 
-void stream_write(Stream *stream, Slice data) {
-    if (data.size && !stream_is_closing(stream) && !stream->finishing)
-        enqueue(stream, slice_retain(data));
+static bool takes(const Stream *stream, size_t size) {
+    return size && !stream_is_closing(stream) && !stream->finishing;
+}
+
+static void send_tls_output(Stream *stream) {
+    Text *output = &stream->tls->output;
+    if (takes(stream, output->size))
+        enqueue(stream, slice_copy(output->data, output->size));
+    text_deinit(output);
 }
 
 void stream_write_copy(Stream *stream, Span data) {
-    if (data.size && !stream_is_closing(stream) && !stream->finishing)
+    if (!takes(stream, data.size))
+        return;
+    if (!stream->tls)
         enqueue(stream, slice_copy(data.data, data.size));
+    else if (!tls_is_established(stream->tls))
+        text_add_span(&stream->unsent, data);
+    else if (tls_send(stream->tls, data.data, data.size))
+        send_tls_output(stream);
+    else
+        stream_close(stream);
+}
+
+void stream_write(Stream *stream, Slice data) {
+    if (stream->tls)
+        stream_write_copy(stream, (Span){(const char *)data.data, data.size});
+    else if (takes(stream, data.size))
+        enqueue(stream, slice_retain(data));
 }
 
 void stream_write_now(Stream *stream, Span data) {
-    if (data.size && !stream->count && !stream_is_closing(stream) && !stream->finishing) {
+    if (takes(stream, data.size) && !stream->count && !stream->tls) {
         int written = uv_try_write(&stream->uv, &(uv_buf_t){(char *)data.data, data.size}, 1);
         data = span_from(data, written > 0 ? (size_t)written : 0);
         stream->written_at = loop_now(stream->loop);
@@ -152,9 +179,53 @@ void stream_write_now(Stream *stream, Span data) {
 }
 
 void stream_finish(Stream *stream) {
+    if (stream->tls && tls_is_established(stream->tls) && !stream->finishing &&
+        !stream->tls->failed) {
+        SSL_shutdown(stream->tls->ssl);
+        send_tls_output(stream);
+    }
     stream->finishing = true;
     if (!stream_is_closing(stream))
         loop_soon(stream->loop, &stream->flush);
+}
+
+static void note_end(Stream *stream) {
+    stream_set_reading(stream, false);
+    stream->ended = true;
+    stream->handler->ended(stream->owner);
+    if (stream->finished)
+        stream_close(stream);
+}
+
+SSL *stream_secure(Stream *stream, const TlsConfig *config, bool is_client) {
+    stream->tls = NEW(Tls);
+    tls_init(stream->tls, config, is_client);
+    return stream->tls->ssl;
+}
+
+bool stream_tls_failed(const Stream *stream) {
+    return stream->tls && (stream->tls->failed || !tls_is_established(stream->tls));
+}
+
+void stream_feed(Stream *stream, Span data) {
+    if (!stream->tls) {
+        stream->handler->data(stream->owner, data);
+        return;
+    }
+    Text plain = {0};
+    bool goes_on = tls_receive(stream->tls, data, &plain);
+    send_tls_output(stream);
+    if (stream->unsent.size && tls_is_established(stream->tls)) {
+        stream_write_copy(stream, text_span(&stream->unsent));
+        text_deinit(&stream->unsent);
+    }
+    if (plain.size)
+        stream->handler->data(stream->owner, text_span(&plain));
+    text_deinit(&plain);
+    if (stream->tls->failed)
+        stream_close(stream);
+    else if (!goes_on)
+        note_end(stream);
 }
 
 static void on_allocate(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer) {
@@ -164,17 +235,12 @@ static void on_allocate(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
 
 static void on_read(uv_stream_t *uv, ssize_t size, const uv_buf_t *buffer) {
     Stream *stream = (Stream *)uv;
-    if (size > 0) {
-        stream->handler->data(stream->owner, (Span){buffer->base, (size_t)size});
-    } else if (size == UV_EOF && !stream->finished) {
-        stream_set_reading(stream, false);
-        stream->ended = true;
-        stream->handler->ended(stream->owner);
-    } else if (size < 0) {
-        if (size == UV_EOF)
-            stream->handler->ended(stream->owner);
+    if (size > 0)
+        stream_feed(stream, (Span){buffer->base, (size_t)size});
+    else if (size == UV_EOF)
+        note_end(stream);
+    else if (size < 0)
         stream_close(stream);
-    }
 }
 
 void stream_set_reading(Stream *stream, bool reading) {

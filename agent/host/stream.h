@@ -4,6 +4,7 @@
 #include "base/blob.h"
 #include "base/span.h"
 #include "host/loop.h"
+#include "host/tls.h"
 
 /* `drained` may be NULL. `closed` comes exactly once, whoever closed it, and the stream is gone. */
 typedef struct {
@@ -19,6 +20,13 @@ typedef struct Stream Stream;
 Stream *stream_accept(Loop *loop, uv_stream_t *server, const StreamHandler *handler, void *owner);
 Stream *stream_adopt(Loop *loop, int socket, const StreamHandler *handler, void *owner);
 void stream_hand_over(Stream *stream, const StreamHandler *handler, void *owner);
+
+/* From here on, all that is written and read is inside TLS. Set up the returned connection, and
+ * then feed the stream whatever has been read of the handshake, if only nothing. */
+SSL *stream_secure(Stream *stream, const TlsConfig *config, bool is_client);
+void stream_feed(Stream *stream, Span data);
+/* Whether its TLS broke, or never got through the handshake. */
+bool stream_tls_failed(const Stream *stream);
 
 /* On a stream that is closing, all of these do nothing. */
 void stream_set_reading(Stream *stream, bool reading);

@@ -1,6 +1,7 @@
 #include "host/transfers.h"
 
 #include "base/limits.h"
+#include "host/tls.h"
 
 struct Transfers {
     Loop *loop;
@@ -160,6 +161,8 @@ void transfer_init(Transfer *transfer, Transfers *transfers, const char *url, bo
     curl_easy_setopt(easy, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
     /* With a directory of authorities, the bundle is read anew for each connection. */
     curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+    if (tls_authorities_file())
+        curl_easy_setopt(easy, CURLOPT_CAINFO, tls_authorities_file());
     curl_easy_setopt(easy, CURLOPT_CONNECTTIMEOUT_MS, (long)connect_timeout);
     curl_easy_setopt(easy, CURLOPT_TCP_KEEPALIVE, 1L);
     curl_easy_setopt(easy, CURLOPT_TCP_KEEPIDLE, (long)(SOCKET_KEEPALIVE_IDLE / SECOND));
@@ -211,6 +214,7 @@ Failure transfer_failure(const Transfer *transfer, CURLcode result, const char *
         return failure_of(502, "closed", "The connection to %s closed without a response.",
                           next_hop);
     case CURLE_PEER_FAILED_VERIFICATION:
+    case CURLE_SSL_CACERT_BADFILE:
     case CURLE_SSL_CONNECT_ERROR:
         return failure_of(502, "tls", "No secure connection to %s: %s.", host, detail);
     default:

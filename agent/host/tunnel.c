@@ -27,9 +27,11 @@ struct Tunnel {
     Side client;
     Side origin;
     Dial *dial;
-    Text request; /* for an upgrade */
-    Text early;   /* from the client */
-    Text head;    /* from the origin */
+    bool answered;
+    char *secure_host; /* for an upgrade inside TLS */
+    Text request;      /* for an upgrade */
+    Text early;        /* from the client */
+    Text head;         /* from the origin */
     Timer deadline;
 };
 
@@ -40,7 +42,8 @@ bool tunnel_is_asked_for(const HttpRequest *http) {
     const char *protocols = fields_get(&http->fields, "Upgrade");
     return http_method_is(http, "CONNECT") ||
            (protocols && http->minor_version && http->body_length == 0 &&
-            span_starts(span_of(http->target), "http://") && !span_is(span_of(protocols), "h2c") &&
+            (http->intercepted || span_starts(span_of(http->target), "http://")) &&
+            !span_is(span_of(protocols), "h2c") &&
             fields_has_member(&http->fields, "Connection", "upgrade"));
 }
 
@@ -60,7 +63,8 @@ static void decline(Tunnel *tunnel) {
 }
 
 static void fail(Tunnel *tunnel, const Failure *failure) {
-    stream_write_failure(tunnel->client.stream, tunnel->proxy, failure);
+    if (!tunnel->answered)
+        stream_write_failure(tunnel->client.stream, tunnel->proxy, failure);
     stream_finish(tunnel->client.stream);
     if (tunnel->origin.stream)
         stream_close(tunnel->origin.stream);
@@ -193,6 +197,7 @@ static void on_closed(void *owner) {
     Side *side = owner;
     Tunnel *tunnel = side->tunnel;
     Stream *other = other_side(side)->stream;
+    bool insecure = stream_tls_failed(side->stream);
     side->stream = NULL;
     dial_cancel(&tunnel->dial);
     if (!other) {
@@ -201,9 +206,13 @@ static void on_closed(void *owner) {
         text_deinit(&tunnel->request);
         text_deinit(&tunnel->early);
         text_deinit(&tunnel->head);
+        free(tunnel->secure_host);
         free(tunnel);
     } else if (tunnel->state == TUNNEL_UPGRADING && side == &tunnel->origin) {
-        fail(tunnel, &(Failure){502, "closed", "The connection to the origin broke."});
+        fail(tunnel, insecure ? &(Failure){502, "tls",
+                                           "No secure connection to the origin: its certificate or "
+                                           "its TLS is not valid."}
+                              : &(Failure){502, "closed", "The connection to the origin broke."});
     } else if (stream_backlog(other)) {
         stream_finish(other);
         stream_set_reading(other, true);
@@ -217,6 +226,24 @@ static void on_closed(void *owner) {
 
 static const StreamHandler handler = {on_data, on_ended, on_drained, on_closed};
 
+void stream_write_established(Stream *stream) {
+    char *head = string_printf("HTTP/1.1 200 Connection established\r\n%s\r\n", own_fields);
+    stream_write_now(stream, span_of(head));
+    free(head);
+}
+
+static void secure_origin(Tunnel *tunnel) {
+    TlsConfig *config = &tunnel->proxy->origin_tls;
+    if (!config->context)
+        tls_config_for_origins(config);
+    SSL *ssl = stream_secure(tunnel->origin.stream, config, true);
+    if (SSL_set1_host(ssl, tunnel->secure_host) &&
+        SSL_set_tlsext_host_name(ssl, tunnel->secure_host))
+        stream_feed(tunnel->origin.stream, span_of(""));
+    else
+        stream_close(tunnel->origin.stream);
+}
+
 static void on_dialled(void *owner, int socket, const Failure *failure) {
     Tunnel *tunnel = owner;
     tunnel->dial = NULL;
@@ -228,12 +255,13 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
              socket < 0 ? failure : &(Failure){502, "connect", "The connection broke at once."});
     } else if (tunnel->request.size) {
         tunnel->state = TUNNEL_UPGRADING;
+        if (tunnel->secure_host)
+            secure_origin(tunnel);
         stream_write_copy(tunnel->origin.stream, text_span(&tunnel->request));
         close_within(tunnel, tunnel->proxy->settings->origin_timeout);
     } else {
-        char *head = string_printf("HTTP/1.1 200 Connection established\r\n%s\r\n", own_fields);
-        stream_write_now(tunnel->client.stream, span_of(head));
-        free(head);
+        if (!tunnel->answered)
+            stream_write_established(tunnel->client.stream);
         open_both_ways(tunnel);
     }
 }
@@ -249,10 +277,11 @@ static void write_upgrade_request(const HttpRequest *http, const Url *url, const
 }
 
 void tunnel_open(Proxy *proxy, Stream *client, const HttpRequest *http, Span early,
-                 bool client_ended) {
+                 TunnelStart start) {
     Tunnel *tunnel = NEW(Tunnel);
     tunnel->proxy = proxy;
-    tunnel->client = (Side){tunnel, client, client_ended};
+    tunnel->client = (Side){tunnel, client, start == TUNNEL_HALF_CLOSED};
+    tunnel->answered = start == TUNNEL_ANSWERED;
     tunnel->origin = (Side){.tunnel = tunnel};
     tunnel->deadline.fire = on_deadline;
     list_append(&proxy->tunnels, &tunnel->member);
@@ -272,6 +301,8 @@ void tunnel_open(Proxy *proxy, Stream *client, const HttpRequest *http, Span ear
         fail(tunnel, &failure);
         return;
     }
+    if (url.secure)
+        tunnel->secure_host = span_copy(url_bare_host(&url));
     Fields fields = {0};
     node_forwarded_fields(proxy->node, http, &url, &fields);
     if (!is_connect)

@@ -128,6 +128,7 @@ const char *http_status_reason(int status) {
         {408, "Request Timeout"},
         {414, "URI Too Long"},
         {416, "Range Not Satisfiable"},
+        {421, "Misdirected Request"},
         {431, "Request Header Fields Too Large"},
         {501, "Not Implemented"},
         {502, "Bad Gateway"},

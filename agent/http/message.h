@@ -7,6 +7,7 @@ typedef struct {
     char *target;
     int minor_version;
     Fields fields;
+    bool intercepted;    /* it came inside TLS, for a host that the user has listed */
     bool has_body;       /* also an empty one that the client declared */
     int64_t body_length; /* ENDLESS when chunked */
 } HttpRequest;

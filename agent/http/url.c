@@ -103,6 +103,20 @@ void url_write_normal(const Url *url, Text *out) {
     }
 }
 
+static int hex_value(char digit) {
+    return ascii_is_digit(digit) ? digit - '0' : ascii_lower(digit) - 'a' + 10;
+}
+
+void url_write_decoded(Span escaped, Text *out) {
+    for (size_t i = 0; i < escaped.size; i++) {
+        const char *at = escaped.data + i;
+        bool is_escape =
+            at[0] == '%' && i + 2 < escaped.size && ascii_is_hex(at[1]) && ascii_is_hex(at[2]);
+        text_add_char(out, (char)(is_escape ? hex_value(at[1]) * 16 + hex_value(at[2]) : at[0]));
+        i += is_escape ? 2 : 0;
+    }
+}
+
 /* `path` starts with a slash. RFC 3986, 5.2.4. */
 static void write_without_dots(Span path, Text *out) {
     size_t root = out->size;

@@ -22,6 +22,7 @@ const char *url_parse_authority(Url *url, Span text, int default_port);
 void url_write_path(const Url *url, Text *out);
 /* The cache's name for the URL (docs/protocol.md). */
 void url_write_normal(const Url *url, Text *out);
+void url_write_decoded(Span escaped, Text *out);
 /* Resolves a Location against `base` (RFC 3986, 5.2). */
 void url_resolve(const Url *base, Span reference, Text *out);
 bool url_same_origin(const Url *a, const Url *b);

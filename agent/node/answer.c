@@ -39,16 +39,15 @@ bool answer_is_outranked(const Entry *entry) {
     return false;
 }
 
-void answer_query(Node *node, const Peer *from, const PeerMessage *query) {
+void answer_query(Node *node, PeerRef from, const PeerMessage *query) {
     Id id = id_of_bytes(query->id.data);
-    if (!node->config.uploads_max ||
-        (node->late_lookups > ASKER_COUNT_MAX && !table_find(&node->entries, &id)))
+    if (!node->config.uploads_max || !entry_is_within_reach(node, &id))
         return;
     Entry *entry = entry_open(node, &id);
 
     size_t count = 0;
     LIST_EACH (earlier, &entry->askers, Asker, member) {
-        if (earlier->peer == from->ref && earlier->rank == query->rank)
+        if (earlier->peer == from && earlier->rank == query->rank)
             asker_free(earlier);
         else
             count++;
@@ -57,10 +56,10 @@ void answer_query(Node *node, const Peer *from, const PeerMessage *query) {
         free(LIST_SHIFT(&entry->askers, Asker, member));
     Asker *asker = NEW(Asker);
     *asker = (Asker){
-        .peer = from->ref,
+        .peer = from,
         .guid = id_of_bytes(query->guid.data),
         .proof = id_of_bytes(query->proof.data),
-        .rank = query->rank,
+        .rank = query->rank ? query->rank : RANK_LAST,
         .asked_at = node_now(node),
     };
     list_append(&entry->askers, &asker->member);
@@ -100,8 +99,8 @@ static void send_offer(Fill *fill, const Asker *asker) {
     Entry *entry = fill->entry;
     Peer *peer = peers_find(&node->peers, asker->peer);
     Id token = env_random_id(node->env);
-    if (!peer || node->paused || peer_backlog(peer) > LINK_BACKLOG_DROP ||
-        fill->record.field_lines.size > HEAD_SIZE_MAX)
+    if (!peer || !node_serves(node) || peer_backlog(peer) > LINK_BACKLOG_DROP ||
+        fill->record.field_lines.size > SHARED_HEAD_SIZE_MAX)
         return;
     Grant *grant = routes_add(&node->grants, &token, asker->peer, node_now(node), sizeof(Grant));
     if (!grant)
@@ -116,7 +115,7 @@ static void send_offer(Fill *fill, const Asker *asker) {
     PeerOffer offer = {
         .copy = fill->key,
         .held = wire_text(&held),
-        .rank = coming.start < coming.end ? entry->rank : 0,
+        .rank = coming.start < coming.end && entry->rank != RANK_LAST ? entry->rank : 0,
         .coming_start = coming.start,
         .coming_end = coming.end,
     };

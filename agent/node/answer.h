@@ -12,7 +12,7 @@ typedef struct {
     int64_t sequence;
 } Grant;
 
-void answer_query(Node *node, const Peer *from, const PeerMessage *query);
+void answer_query(Node *node, PeerRef from, const PeerMessage *query);
 /* Answers the queries that have waited for the entry to load. */
 void answer_waiting(Entry *entry);
 /* Offers a fill that has begun to those who asked before. A follower offers it only to those who

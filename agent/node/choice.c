@@ -75,7 +75,8 @@ Source *choice_start(Fill *fill, Offer *offer, const Reader *reader) {
     end = min64(end, min64(fill->record.length, offer->record.length));
     /* Asking a busy peer again without that promise is how the last in line insists. */
     bool passes_on = offer->state != OFFER_BUSY && reader_end(reader) == fill->record.length &&
-                     fill->node->config.uploads_max > 0;
+                     fill->node->config.uploads_max > 0 && node_serves(fill->node) &&
+                     !fill->node->anonymous_only;
     return source_peer_start(fill, offer, (Extent){hole, end}, passes_on);
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "http/date.h"
+#include "node/check.h"
 #include "node/heads.h"
 #include "node/saving.h"
 #include "node/search.h"
@@ -29,11 +30,12 @@ static void invalidate_all(Node *node, const Id *id) {
 }
 
 void coherency_on_change(Node *node, const Url *url, bool discreet) {
-    Id id = entry_id_of(url);
+    Id id = entry_id_of(url, NULL);
     Id guid = env_random_id(node->env);
     invalidate_all(node, &id);
     if (!node_keeps_home(node, url_bare_host(url)))
-        tell(node, &(PeerMessage){.guid = wire_id(&guid), .id = wire_id(&id)}, discreet);
+        tell(node, &(PeerMessage){.guid = wire_id(&guid), .id = wire_id(&id)},
+             discreet || url->secure);
 }
 
 static Key news_key(const Entry *entry, const Id *guid) {
@@ -53,7 +55,7 @@ static void tell_head(Entry *entry, const Head *head, const Record *record, bool
         .id = wire_id(&entry->item.key),
         .lines = {encoded, peer_line_encode(&line, encoded)},
     };
-    if (record && record->field_lines.size <= HEAD_SIZE_MAX) {
+    if (record && record->field_lines.size <= SHARED_HEAD_SIZE_MAX) {
         PeerOffer news = {0};
         Key key = news_key(entry, &guid);
         record_to_offer(record, node_wall(node), &news);
@@ -140,7 +142,8 @@ static void refresh(Fill *fill, Record *news) {
     Record *record = &fill->record;
     int64_t ours = 0;
     int64_t theirs = 0;
-    if (record->personal || !record_same(record, news) ||
+    if (record->personal || record->by_digest || check_is_strict(fill->entry) ||
+        !record_same(record, news) ||
         !http_date_of(&record->response.fields, "Date", record->checked_at, &ours) ||
         !http_date_of(&news->response.fields, "Date", record->checked_at, &theirs) ||
         theirs <= ours)
@@ -151,6 +154,7 @@ static void refresh(Fill *fill, Record *news) {
         min64(news->checked_at, dated - SECOND) < record->invalid_at)
         return;
     record_refresh(record, news);
+    record->tainted |= !record->verified;
     saving_update(fill);
     entry_changed(fill->entry);
 }
@@ -182,10 +186,11 @@ void coherency_on_loaded(Entry *entry) {
 
 void coherency_receive(Node *node, const Peer *from, PeerMessage *message) {
     Id id = id_of_bytes(message->id.data);
-    if (node->paused)
+    if (!node_serves(node))
         message->ttl = 0;
     if (!flood_receive(&node->flood, from, message, line_of(node, &id)) ||
-        node->config.coherency == COHERENCY_TTL)
+        node->config.coherency == COHERENCY_TTL || !entry_is_within_reach(node, &id) ||
+        message->sealed.size > 2 * SHARED_HEAD_SIZE_MAX)
         return;
     WireBytes heads = message->lines;
     PeerLine line;

@@ -54,7 +54,7 @@ static void settle_twins(Entry *entry, Fill *loaded) {
             continue;
         if (record_same(&fill->record, &loaded->record) && fill_is_spliceable(fill) &&
             fill_is_spliceable(loaded) && fill->record.personal == loaded->record.personal &&
-            !fill->exact) {
+            !fill->exact && !fill->check.hasher && !loaded->record.tainted) {
             record_refresh(&loaded->record, &fill->record);
             saving_update(loaded);
             fill_move_readers(fill, loaded);
@@ -77,6 +77,7 @@ static void load_object(Entry *entry, const StoredObject *object) {
     }
     if (!entry->host) {
         entry->host = host;
+        entry->secure = record.secure;
         entry->secret = secret;
     } else {
         free(host);
@@ -123,17 +124,28 @@ Entry *entry_open(Node *node, const Id *id) {
     return entry_retain(entry);
 }
 
-Id entry_id_of(const Url *url) {
-    Text normal = {0};
-    url_write_normal(url, &normal);
+bool entry_is_within_reach(const Node *node, const Id *id) {
+    return node->late_lookups <= ASKER_COUNT_MAX || table_find(&node->entries, id);
+}
+
+static Text name_of(const Url *url, const Digest *digest) {
+    Text name = {0};
+    if (digest)
+        digest_write_name(digest, &name);
+    else
+        url_write_normal(url, &name);
+    return name;
+}
+
+Id entry_id_of(const Url *url, const Digest *digest) {
+    Text normal = name_of(url, digest);
     Id id = crypto_md5(normal.data, normal.size);
     text_deinit(&normal);
     return id;
 }
 
-Entry *entry_open_url(Node *node, const Url *url) {
-    Text normal = {0};
-    url_write_normal(url, &normal);
+Entry *entry_open_url(Node *node, const Url *url, const Digest *digest) {
+    Text normal = name_of(url, digest);
     Id id = crypto_md5(normal.data, normal.size);
     Key secret = seal_url_secret(text_span(&normal));
     text_deinit(&normal);
@@ -143,7 +155,11 @@ Entry *entry_open_url(Node *node, const Url *url) {
         entry->secret = secret;
     } else if (!crypto_equal(&secret, &entry->secret, sizeof secret)) {
         entry_release(&entry);
+        return NULL;
     }
+    entry->secure = url->secure && !digest;
+    if (digest)
+        entry->digest = *digest;
     return entry;
 }
 
@@ -216,6 +232,7 @@ Fill *entry_find_fill(const Entry *entry, int64_t key) {
 
 Fill *entry_add_fill(Entry *entry, Record *record, const Fields *request) {
     record->invalid_at = max64(record->invalid_at, entry->invalid_at);
+    record->secure = entry->secure;
     size_t variants = 0;
     Fill *oldest = NULL;
     LIST_EACH (fill, &entry->fills, Fill, member) {

@@ -5,6 +5,9 @@
 #include "cache/record.h"
 #include "node/state.h"
 
+/* Of an anonymous asker, whom nobody follows. */
+#define RANK_LAST WIRE_NUMBER_MAX
+
 typedef struct Fill Fill;
 
 /* Someone who is woken whenever the entry gains a fill or an offer, or has loaded. */
@@ -45,6 +48,8 @@ struct Entry {
     bool purged_while_loading;
     char *host; /* NULL until the URL is known, from a request or from the store */
     Key secret;
+    bool secure;
+    Digest digest; /* if that is what names it, once a request has said so */
     int64_t invalid_at;
     Head announced; /* zeroed if nothing is */
     News news;
@@ -62,6 +67,7 @@ struct Entry {
     bool directed; /* the last went only to holders that a line names */
     int64_t searched_at;
     int64_t origin_held_until;
+    bool expects_holder;
     List offers;
     List askers;
 };
@@ -69,8 +75,11 @@ struct Entry {
 /* Returns a reference, and starts to load the entry if it is not in memory. */
 Entry *entry_open(Node *node, const Id *id);
 /* Like entry_open. NULL if another URL with the same MD5 has the entry. */
-Entry *entry_open_url(Node *node, const Url *url);
-Id entry_id_of(const Url *url);
+Entry *entry_open_url(Node *node, const Url *url, const Digest *digest);
+/* In both, a digest that is not NULL names the entry in place of the URL. */
+Id entry_id_of(const Url *url, const Digest *digest);
+/* Whether a peer may have the entry opened: not if that adds to a store that is far behind. */
+bool entry_is_within_reach(const Node *node, const Id *id);
 Entry *entry_retain(Entry *entry);
 void entry_release(Entry **entry);
 /* Frees idle entries until they take no more than `memory`. */

@@ -97,6 +97,12 @@ bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length) {
            head->length == part->end - part->start;
 }
 
+bool origin_head_is_plain_body(const OriginHead *head) {
+    const char *coding = fields_get(&head->response.fields, "Content-Encoding");
+    return (head->response.status == 200 || head->response.status == 206) &&
+           (!coding || span_is(span_of(coding), "identity"));
+}
+
 enum {
     VIA_HALF = 4
 };

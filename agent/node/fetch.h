@@ -38,5 +38,8 @@ Exchange fetch_exchange(const Fetch *fetch, const OriginHead *head);
 /* Which bytes of which whole the response carries. False if that is not plain. */
 bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length);
 
+/* Whether it is the file itself, or a part: a success, and in no content coding. */
+bool origin_head_is_plain_body(const OriginHead *head);
+
 /* Whether the request has been through this agent before. */
 bool fetch_would_loop(const Node *node, const HttpRequest *http);

@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "node/answer.h"
+#include "node/check.h"
 #include "node/race.h"
 #include "node/saving.h"
 #include "node/source.h"
@@ -41,8 +42,13 @@ bool fill_is_complete(const Fill *fill) {
     return fill_holds(fill, 0, ENDLESS);
 }
 
+bool fill_is_for_members(const Fill *fill) {
+    return fill->record.secure && !fields_get(&fill->record.response.fields, "Repr-Digest");
+}
+
 bool fill_is_shareable(const Fill *fill) {
-    return fill->entry && !fill->record.personal && !fill->record.local_origin &&
+    return fill->entry && (fill->node->peers.in_group || !fill_is_for_members(fill)) &&
+           !fill->record.personal && !fill->record.kept_home &&
            !node_keeps_home(fill->node, span_of(fill->entry->host));
 }
 
@@ -89,7 +95,8 @@ static bool must_stay(const Fill *fill, const Segment *segment) {
         return is_awaited(fill, segment, ENDLESS, false);
     int64_t known_size =
         fill->record.length == ENDLESS ? extents_end(&fill->held) : fill->record.length;
-    if (known_size <= MEMORY_OBJECT_MAX)
+    if (known_size <= MEMORY_OBJECT_MAX ||
+        (fill->check.hasher && known_size <= VERIFY_FIRST_MAX && !list_is_empty(&fill->sources)))
         return true;
     if (extents_has(&fill->saving.saved, segment->offset))
         return is_awaited(fill, segment, 2 * READ_AHEAD_STORE, false);
@@ -125,6 +132,7 @@ static bool is_growing(const Fill *fill, const Segment *segment) {
 
 static void on_step(Timer *timer) {
     Fill *fill = OWNER_OF(timer, Fill, step);
+    check_step(fill);
     trim(fill);
     race_step(fill);
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
@@ -179,6 +187,7 @@ Fill *fill_new(Node *node, Entry *entry, Record *record) {
 /* Frees what only a fill in use needs. */
 static void rest(Fill *fill) {
     race_reset(fill);
+    check_reset(fill);
     prefix_deinit(&fill->prefix);
     extents_deinit(&fill->from_origin);
     extents_deinit(&fill->from_peer);
@@ -305,6 +314,9 @@ void reader_seek(Reader *reader, Extent range) {
 void reader_attach(Reader *reader, Fill *fill, Extent range) {
     reader->fill = fill_retain(fill);
     reader->failed = reader->origin_failed = false;
+    reader->reads_all = range.start == 0 && range.end >= fill->record.length;
+    if (reader->http && fill->entry && fill->entry->digest.kind)
+        check_expect(fill, &fill->entry->digest);
     /* Clients come first, so that sources are planned for them and peers tag along. */
     if (reader->http)
         list_prepend(&fill->readers, &reader->member);
@@ -319,6 +331,8 @@ void reader_detach(Reader *reader) {
     if (!reader->fill)
         return;
     list_remove(&reader->member);
+    if (reader->fill->check.maker == reader)
+        reader->fill->check.maker = NULL;
     LIST_EACH (source, &reader->fill->sources, Source, member) {
         if (source->sponsor == reader)
             source->sponsor = NULL;
@@ -352,6 +366,8 @@ int64_t reader_hole(const Reader *reader) {
 
 ReadResult reader_peek(Reader *reader, Slice *data) {
     Fill *fill = reader->fill;
+    /* Every byte is hashed before it is shown, so the last is not shown before the verdict. */
+    check_step(fill);
     if (reader->failed)
         return READ_FAILED;
     if (reader->position >= reader_end(reader))

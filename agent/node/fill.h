@@ -34,6 +34,18 @@ typedef struct {
     int64_t size;
 } Prefix;
 
+typedef struct Reader Reader;
+
+typedef struct {
+    Digest digest;
+    Hasher *hasher; /* while the verdict is pending */
+    int64_t position;
+    const Reader *maker; /* the client whose own fetch is the fill's only source so far */
+    Culprit *suppliers;
+    size_t supplier_count;
+    size_t supplier_capacity;
+} Check;
+
 /* Bytes counted over some ticks in which nothing on our side held them back. */
 typedef struct {
     int ticks;
@@ -78,6 +90,7 @@ struct Fill {
     Extents from_origin; /* not yet delivered to a client, by source */
     Extents from_peer;
     Prefix prefix;
+    Check check;
     List readers;
     List sources;
     Saving saving;
@@ -91,7 +104,7 @@ typedef enum {
     ORIGIN_ALLOWED, /* the fill may ask the origin in the request's name */
 } OriginUse;
 
-typedef struct {
+struct Reader {
     List member;
     Fill *fill;
     Timer *wake;
@@ -99,6 +112,7 @@ typedef struct {
     int64_t end;          /* may lie beyond the body's */
     int64_t gate;         /* a byte that must be there before the first is delivered */
     int64_t searched_for; /* one past the hole that peers were last asked about */
+    bool reads_all;
     bool failed;
     bool origin_failed; /* when asked in its name; others who shared that fetch may still try */
 
@@ -109,7 +123,7 @@ typedef struct {
     bool asks_peers;
     bool is_queued; /* not yet first in its client's line, so no reason to turn to the origin */
     int64_t rank;   /* of a peer */
-} Reader;
+};
 
 typedef enum {
     READ_DATA,
@@ -146,6 +160,8 @@ bool fill_is_spliceable(const Fill *fill);
 bool fill_holds(const Fill *fill, int64_t start, int64_t end);
 bool fill_is_complete(const Fill *fill);
 bool fill_is_shareable(const Fill *fill);
+/* HTTPS content that no peer could verify is for members of a group alone. */
+bool fill_is_for_members(const Fill *fill);
 bool fill_is_offered(const Fill *fill);
 /* Whether memory is so full that sources must wait. */
 bool fill_is_clogged(const Fill *fill);

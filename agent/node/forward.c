@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "http/validators.h"
+#include "node/check.h"
 #include "node/coherency.h"
 #include "node/race.h"
 #include "node/saving.h"
@@ -18,7 +19,10 @@ static void follow(Request *request, const OriginHead *head, Fill *fill, Extent 
     reply_from_origin(request, head);
     request->reader.origin = fill->entry ? ORIGIN_ALLOWED : ORIGIN_BARRED;
     request->reader.asks_peers = request->asks_peers;
+    bool is_new = !fill->held.count && list_is_empty(&fill->readers) && !fill->record.tainted;
     reader_attach(&request->reader, fill, part);
+    if (is_new)
+        fill->check.maker = &request->reader;
     request->reply.stored = !fill->retired && fill->saving.state != SAVING_OFF;
     source_origin_adopt(&request->reader, request->fetch, part);
     request->fetch = NULL;
@@ -64,10 +68,22 @@ static void invalidate_after_change(Request *request, const HttpResponse *respon
     }
 }
 
+/* The origin's own Repr-Digest lets peers supply what they otherwise could not. */
+static void expect_digest(Request *request, Fill *fill, const OriginHead *head) {
+    Digest digest;
+    if (!integrity_of_response(&head->response.fields, &digest))
+        return;
+    check_expect(fill, &digest);
+    if (request->searched && !request->entry->searched_at && !fill_is_complete(fill) &&
+        fill->record.length > RACE_LEAD)
+        search_start(request->entry);
+}
+
 static void refresh(Request *request, Fill *fill, const OriginHead *head) {
+    expect_digest(request, fill, head);
     Exchange exchange = fetch_exchange(request->fetch, head);
     record_update(&fill->record, &fill->entry->secret, &exchange);
-    fill->record.local_origin |= head->local_address;
+    fill->record.kept_home |= head->local_address;
     if (caching_may_store(exchange.request, &fill->record.response, exchange.received_at))
         saving_update(fill);
     else
@@ -142,6 +158,10 @@ static bool continues(const Request *request, const Fill *fill, const Record *re
         fill->record.personal != record->personal || !record_same(&fill->record, record) ||
         fill->key == request->spoiled_key)
         return false;
+    /* What a peer has sent for this very request gives way to the origin's, which is as near. */
+    bool is_shared = list_count(&fill->readers) > (request->reader.fill == fill);
+    if (fill->record.tainted && !is_shared && extents_size(&fill->held) <= RACE_LEAD)
+        return false;
     /* A small body is here before it could be cancelled, and the origin's is the surer one. */
     return !fill_is_complete(fill) || (record->length > RACE_LEAD && fill != request->validating);
 }
@@ -157,6 +177,32 @@ static bool is_arriving(const Request *request, const Fill *fill, const Record *
                             node_wall(request->node));
 }
 
+static bool admits_part(const Fill *fill, Extent part) {
+    return check_admits_client(fill, &(Extents){.items = &part, .count = 1});
+}
+
+/* The digest says what the body is, so it needs neither a validator nor a lifetime. */
+static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *head) {
+    const Fields *fields = &head->response.fields;
+    if (head->response.status != 200 || !origin_head_is_plain_body(head) ||
+        head->framing == FRAMING_CLOSE || caching_is_personal(&request->http.fields, fields) ||
+        portal_suspected(&request->url, &head->response))
+        return false;
+    Record record;
+    record_init_by_digest(&record, head->length, node_wall(request->node));
+    record.kept_home = head->local_address;
+    Fill *fill = selected;
+    if (!continues(request, selected, &record)) {
+        fill = entry_add_fill(request->entry, &record, &request->http.fields);
+        saving_touch(fill);
+        if (request->searched && head->length > RACE_LEAD)
+            search_widen(request->entry);
+    }
+    record_deinit(&record);
+    follow(request, head, fill, (Extent){0, head->length});
+    return true;
+}
+
 /* False if the response is not one to keep. */
 static bool keep(Request *request, Fill *selected, const OriginHead *head) {
     Node *node = request->node;
@@ -170,16 +216,18 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
     Record record;
     record_init(&record, &request->entry->secret, &exchange, length);
     record.lineage = 1 + env_random_below(node->env, WIRE_NUMBER_MAX);
-    record.local_origin = head->local_address;
+    record.kept_home = head->local_address;
 
     bool kept = true;
     /* The answer to If-Range may lack fields that the client is taken to have. */
     bool bare = fields_get(exchange.request, "If-Range") &&
                 !fields_get(&head->response.fields, "Content-Type");
-    if (continues(request, selected, &record)) {
+    bool continued = continues(request, selected, &record);
+    if (continued && admits_part(selected, part)) {
         refresh(request, selected, head);
         follow(request, head, selected, part);
-    } else if (head->response.status == 206 && (!record.strong || bare)) {
+    } else if (head->response.status == 206 &&
+               (!record.strong || bare || (continued && selected->check.hasher))) {
         kept = false;
     } else if (!is_arriving(request, selected, &record) ||
                !use_instead(request, selected, BASIS_VALIDATED, head)) {
@@ -190,6 +238,7 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
         if (selected && selected->record.guessed)
             record_adjust_guess(&record, exchange.lifetimes, selected->record.guess, !unchanged);
         Fill *fill = entry_add_fill(request->entry, &record, exchange.request);
+        expect_digest(request, fill, head);
         coherency_on_fetched(fill, replaces);
         /* Others may be fetching it too, and must learn of each other. */
         if (request->searched && length > RACE_LEAD)
@@ -216,6 +265,11 @@ static bool stands_in_for_error(Request *request, const OriginHead *head) {
 static void on_cacheable_head(Request *request, const OriginHead *head) {
     int status = head->response.status;
     Fill *selected = entry_select(request->entry, &request->http.fields);
+    if (request->entry->digest.kind) {
+        if (!stands_in_for_error(request, head) && !keep_by_digest(request, selected, head))
+            relay(request, head);
+        return;
+    }
     if (status == 304) {
         on_not_modified(request, selected, head);
         return;
@@ -243,11 +297,13 @@ static void on_head(void *owner, const OriginHead *head) {
     int status = head->response.status;
     request->origin_status = status;
     node_soon(request->node, &request->step);
+    naming_note_redirect(request->node, &request->url, &request->http.fields, &head->response);
     if (request->entry) {
         on_cacheable_head(request, head);
         return;
     }
-    if (status < 400 && !http_method_is_safe(request->http.method) && !request->url.secure)
+    if (status < 400 && !http_method_is_safe(request->http.method) &&
+        (!request->url.secure || request->http.intercepted))
         invalidate_after_change(request, &head->response);
     relay(request, head);
 }

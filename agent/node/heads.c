@@ -58,6 +58,9 @@ void heads_assume_announced(Entry *entry) {
 
 void heads_announce(Entry *entry) {
     Gossip *gossip = &entry->node->gossip;
+    /* Even that an old copy has gone would tell what an anonymous user is after. */
+    if (entry->node->anonymous_only && entry->rank)
+        return;
     Fill *fill = foremost(entry);
     Head head = fill ? head_of_fill(fill) : (Head){0};
     Head *told = &entry->announced;
@@ -81,6 +84,7 @@ void heads_announce(Entry *entry) {
 typedef struct {
     PeerLine line; /* with `resident` holding the time itself */
     WireBytes host;
+    int64_t for_members;
 } Summary;
 
 static const WireField summary_fields[] = {
@@ -89,6 +93,7 @@ static const WireField summary_fields[] = {
     {3, WIRE_NUMBER, offsetof(Summary, line.selection), 0},
     {4, WIRE_NUMBER, offsetof(Summary, line.resident), 0},
     {5, WIRE_NUMBER, offsetof(Summary, line.flags), 0},
+    {6, WIRE_NUMBER, offsetof(Summary, for_members), 0},
 };
 static const WireSchema summary_schema = WIRE_SCHEMA(summary_fields);
 
@@ -97,6 +102,7 @@ void heads_write_summary(Fill *fill, Text *out) {
     Head head = head_of_fill(fill);
     head_to_wire(&head, 0, &summary.line);
     summary.line.resident = head.checked_at;
+    summary.for_members = fill_is_for_members(fill);
     char *room = text_reserve(out, wire_encode(&summary_schema, &summary, NULL));
     text_commit(out, wire_encode(&summary_schema, &summary, (uint8_t *)room));
 }
@@ -108,7 +114,7 @@ static void tell_listed(Peer *peer, const Node *node, const StoreOp *op) {
         const StoredObject *object = &op->objects[i];
         Summary summary = {0};
         if (!wire_decode(&summary_schema, wire_text(&object->record), &summary) ||
-            !summary.host.size ||
+            !summary.host.size || (summary.for_members && !node->peers.in_group) ||
             node_keeps_home(node, (Span){(const char *)summary.host.data, summary.host.size}))
             continue;
         Head head = head_from_wire(&summary.line, 0);
@@ -127,14 +133,14 @@ static void on_listed(StoreOp *op) {
     Node *node = op->owner;
     node->listing = false;
     LIST_EACH (peer, &node->peers.up, Peer, member) {
-        if (peer->wants_lines && !node->paused)
+        if (peer->wants_lines && node_serves(node))
             tell_listed(peer, node, op);
         peer->wants_lines = false;
     }
 }
 
 void heads_catch_up(Node *node) {
-    if (node->listing || node->paused)
+    if (node->listing || !node_serves(node))
         return;
     node->listing = true;
     StoreOp *op = store_op_new(STORE_LIST, on_listed, node);

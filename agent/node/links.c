@@ -5,8 +5,8 @@
 #include "node/source.h"
 #include "node/upload.h"
 
-Peer *node_link_opened(Node *node, void *link, bool dialled, bool discovered) {
-    return peers_add(&node->peers, link, dialled, discovered);
+Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, bool discovered) {
+    return peers_add(&node->peers, link, address, dialled, discovered);
 }
 
 void node_link_drained(Node *node, const Peer *peer) {
@@ -25,27 +25,22 @@ void node_link_closed(Node *node, Peer *peer) {
 
 static void on_query(Node *node, const Peer *from, const PeerMessage *message) {
     Id id = id_of_bytes(message->id.data);
-    if (!node->paused &&
-        flood_receive(&node->flood, from, message, lines_find(&node->gossip.lines, &id)))
-        answer_query(node, from, message);
+    if (!node_serves(node))
+        return;
+    PeerRef back = flood_receive(&node->flood, from, message, lines_find(&node->gossip.lines, &id));
+    if (back)
+        answer_query(node, back, message);
 }
 
 static void on_get(Node *node, Peer *from, const PeerMessage *message) {
     Id transfer = id_of_bytes(message->transfer.data);
-    if (node->paused)
+    if (!node_serves(node))
         flood_send_end(&node->flood, from->ref, &transfer, PEER_END_GONE);
     else if (!upload_on_get(node, from, message))
         flood_relay_get(&node->flood, from, message);
 }
 
-void node_link_frame(Node *node, Peer *peer, WireBytes frame) {
-    PeerMessage message;
-    if (!peer_frame_decode(frame, &message)) {
-        peer_close(peer, "it sent a malformed message");
-        return;
-    }
-    if (!peer_hear(peer, &message))
-        return;
+static void dispatch(Node *node, Peer *peer, PeerMessage message) {
     switch (message.type) {
     case PEER_HELLO:
         peer->wants_lines = true;
@@ -56,7 +51,8 @@ void node_link_frame(Node *node, Peer *peer, WireBytes frame) {
         on_query(node, peer, &message);
         break;
     case PEER_OFFER:
-        if (!node->paused && !search_on_offer(node, peer, &message))
+        if (!node->paused && !peer_is_shunned(peer, message.hops > 0) &&
+            !search_on_offer(node, peer, &message) && node_serves(node))
             flood_relay_offer(&node->flood, peer, &message);
         break;
     case PEER_GET:
@@ -74,9 +70,24 @@ void node_link_frame(Node *node, Peer *peer, WireBytes frame) {
         gossip_receive(&node->gossip, peer, &message);
         break;
     case PEER_INVALIDATE:
-        coherency_receive(node, peer, &message);
+        if (!peer_is_shunned(peer, false))
+            coherency_receive(node, peer, &message);
         break;
     default: /* from a later version */
         break;
     }
+}
+
+void node_link_frame(Node *node, Peer *peer, WireBytes frame) {
+    PeerMessage message;
+    if (!peer_frame_decode(frame, &message)) {
+        peer_close(peer, "it sent a malformed message");
+        return;
+    }
+    if (!peer_hear(peer, &message))
+        return;
+    Text scratch = {0};
+    peers_mask(&node->peers, &message, true, &scratch);
+    dispatch(node, peer, message);
+    text_deinit(&scratch);
 }

@@ -13,6 +13,7 @@ NodeConfig node_config_default(void) {
         .memory_size = DEFAULT_MEMORY_SIZE,
         .object_size_max = DEFAULT_OBJECT_SIZE,
         .query_ttl = DEFAULT_QUERY_TTL,
+        .query_ttl_most = DEFAULT_QUERY_TTL_MOST,
         .uploads_max = DEFAULT_UPLOADS,
         .coherency = COHERENCY_ADAPTIVE,
         .replacement = REPLACEMENT_CW,
@@ -33,6 +34,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     table_init(&node->downloads, seed);
     table_init(&node->uploads, seed);
     routes_init(&node->grants, seed);
+    routes_init(&node->redirects, seed);
     list_init(&node->busy_entries);
     list_init(&node->idle_entries);
     list_init(&node->revalidations);
@@ -45,7 +47,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     node->uplink_rate = UPLINK_RATE_GUESS;
     env->random(env->context, node->via_key.bytes, sizeof node->via_key.bytes);
     peers_init(&node->peers, env, ports->link, config->name);
-    flood_init(&node->flood, &node->peers);
+    flood_init(&node->flood, &node->peers, config->query_ttl);
     gossip_init(&node->gossip, &node->peers, config->query_ttl, heads_on_line_changed, node);
     sealer_init(&node->sealer, env);
     return node;
@@ -63,6 +65,7 @@ void node_free(Node *node) {
     table_deinit(&node->downloads);
     table_deinit(&node->uploads);
     routes_deinit(&node->grants);
+    routes_deinit(&node->redirects);
     sealer_deinit(&node->sealer);
     gossip_deinit(&node->gossip);
     flood_deinit(&node->flood);
@@ -77,6 +80,8 @@ NodeStatus node_status(const Node *node) {
         .uploads = node->uploads.count,
         .downloads = node->downloads.count,
         .lines = node->gossip.lines.table.count,
+        .mismatches = node->mismatches,
+        .throttled = node->peers.throttled,
         .anonymous_only = node->anonymous_only,
         .paused = node->paused,
     };
@@ -124,12 +129,13 @@ void node_set_anonymous_only(Node *node, bool on) {
         fetch_fail_all(node, &failure);
 }
 
-void node_set_paused(Node *node, bool paused) {
-    if (node->paused == paused)
+static void set_serving(Node *node, bool *reason_not_to, bool value) {
+    bool served = node_serves(node);
+    *reason_not_to = value;
+    if (served == node_serves(node))
         return;
-    node->paused = paused;
-    gossip_set_reach(&node->gossip, paused ? 0 : node->config.query_ttl);
-    if (paused) {
+    gossip_set_reach(&node->gossip, served ? 0 : node->config.query_ttl);
+    if (served) {
         uploads_end(node, 0);
         flood_end_relays(&node->flood, 0);
         return;
@@ -137,6 +143,26 @@ void node_set_paused(Node *node, bool paused) {
     LIST_EACH (peer, &node->peers.up, Peer, member)
         peer->wants_lines = true;
     heads_catch_up(node);
+}
+
+void node_set_paused(Node *node, bool paused) {
+    set_serving(node, &node->paused, paused);
+}
+
+void node_set_uploading(Node *node, bool allowed) {
+    set_serving(node, &node->uploads_barred, !allowed);
+}
+
+void node_set_group(Node *node, const Key *key) {
+    peers_set_group(&node->peers, key);
+}
+
+/* The digest's entry if the URL has a digest, unless `by_url`. */
+static Id id_for(Node *node, const Url *url, bool by_url) {
+    Digest digest = {0};
+    if (!by_url)
+        naming_find(node, url, NULL, &digest);
+    return entry_id_of(url, digest.kind ? &digest : NULL);
 }
 
 typedef struct {
@@ -182,7 +208,7 @@ static void on_inquiry_step(Timer *timer) {
 }
 
 void node_describe(Node *node, const Url *url, DescribeDone *done, void *context) {
-    Id id = entry_id_of(url);
+    Id id = id_for(node, url, false);
     Inquiry *inquiry = NEW(Inquiry);
     *inquiry = (Inquiry){.entry = entry_open(node, &id),
                          .step.fire = on_inquiry_step,
@@ -211,12 +237,18 @@ void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last) {
 typedef struct {
     PurgeDone *done;
     void *context;
-    int64_t unsaved;
+    int pending;
+    int64_t removed;
+    bool failed;
 } Purge;
 
 static void on_purged(StoreOp *op) {
     Purge *purge = op->owner;
-    purge->done(purge->context, op->succeeded ? op->count + purge->unsaved : -1);
+    purge->removed += op->count;
+    purge->failed |= !op->succeeded;
+    if (--purge->pending)
+        return;
+    purge->done(purge->context, purge->failed ? -1 : purge->removed);
     free(purge);
 }
 
@@ -227,28 +259,42 @@ static int64_t purge_entry(Entry *entry) {
     LIST_EACH (fill, &entry->fills, Fill, member) {
         unsaved += !fill->retired && !fill->saving.has_row && fill->held.count;
         forget(fill);
-        fill->record.local_origin = true;
+        fill->record.kept_home = true;
     }
     return unsaved;
 }
 
+/* With `id` NULL, everything. */
+static void submit_purge(Node *node, Purge *purge, const Id *id) {
+    StoreOp *op = store_op_new(id ? STORE_PURGE : STORE_PURGE_ALL, on_purged, purge);
+    if (id)
+        op->id = *id;
+    purge->pending++;
+    store_op_submit(node, op);
+}
+
+static void purge_id(Node *node, Purge *purge, const Id *id, bool may_be_told) {
+    Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
+    if (entry)
+        purge->removed += purge_entry(entry);
+    if (may_be_told && (!entry || entry->state != ENTRY_LOADED))
+        gossip_tell(&node->gossip, id, NULL, false);
+    submit_purge(node, purge, id);
+}
+
 void node_purge(Node *node, const Url *url, PurgeDone *done, void *context) {
     Purge *purge = NEW(Purge);
-    *purge = (Purge){done, context, 0};
-    StoreOp *op = store_op_new(url ? STORE_PURGE : STORE_PURGE_ALL, on_purged, purge);
+    *purge = (Purge){done, context};
     if (url) {
-        op->id = entry_id_of(url);
-        Entry *entry = TABLE_FIND(&node->entries, &op->id, Entry, item);
-        if (entry)
-            purge->unsaved = purge_entry(entry);
-        else if (!node_keeps_home(node, url_bare_host(url)))
-            gossip_tell(&node->gossip, &op->id, NULL, false);
-    } else {
-        LIST_EACH (entry, &node->busy_entries, Entry, member)
-            purge->unsaved += purge_entry(entry);
-        LIST_EACH (entry, &node->idle_entries, Entry, member)
-            purge->unsaved += purge_entry(entry);
-        gossip_tell(&node->gossip, NULL, NULL, false);
+        Id ids[] = {id_for(node, url, true), id_for(node, url, false)};
+        for (size_t i = id_equal(&ids[0], &ids[1]); i < COUNT_OF(ids); i++)
+            purge_id(node, purge, &ids[i], !node_keeps_home(node, url_bare_host(url)));
+        return;
     }
-    store_op_submit(node, op);
+    LIST_EACH (entry, &node->busy_entries, Entry, member)
+        purge->removed += purge_entry(entry);
+    LIST_EACH (entry, &node->idle_entries, Entry, member)
+        purge->removed += purge_entry(entry);
+    gossip_tell(&node->gossip, NULL, NULL, false);
+    submit_purge(node, purge, NULL);
 }

@@ -22,7 +22,9 @@ typedef struct {
     const char *name;
     int64_t memory_size;
     int64_t object_size_max;
-    int64_t query_ttl;
+    int64_t query_ttl; /* each query draws its own, from this up to the most */
+    int64_t query_ttl_most;
+    bool verified_only;
     int64_t uploads_max;
     int64_t upload_rate_max; /* bytes a second, or 0 */
     Coherency coherency;
@@ -46,6 +48,8 @@ typedef struct {
     size_t uploads;
     size_t downloads;
     size_t lines;
+    int64_t mismatches;
+    int64_t throttled;
     bool anonymous_only;
     bool paused;
 } NodeStatus;
@@ -63,6 +67,10 @@ const Peers *node_peers(const Node *node);
 /* Switching it on also ends the fetches under way. */
 void node_set_anonymous_only(Node *node, bool on);
 void node_set_paused(Node *node, bool paused);
+/* Without, it still takes from peers, but neither answers nor relays. */
+void node_set_uploading(Node *node, bool allowed);
+/* Closes every link. `key` is NULL for no group. */
+void node_set_group(Node *node, const Key *key);
 
 /* Of the newest copy here, where there is one. */
 typedef struct {
@@ -87,7 +95,7 @@ void node_purge(Node *node, const Url *url, PurgeDone *done, void *context);
 void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last);
 
 /* NULL if there are too many; the host then closes the link. */
-Peer *node_link_opened(Node *node, void *link, bool dialled, bool discovered);
+Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, bool discovered);
 void node_link_frame(Node *node, Peer *peer, WireBytes frame);
 /* The link's backlog has shrunk. */
 void node_link_drained(Node *node, const Peer *peer);

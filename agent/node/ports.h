@@ -7,6 +7,7 @@
 #include "base/blob.h"
 #include "base/extents.h"
 #include "base/limits.h"
+#include "http/integrity.h"
 #include "http/message.h"
 #include "http/page.h"
 #include "http/url.h"
@@ -119,6 +120,22 @@ StoredChunk *store_op_add_chunk(StoreOp *op);
 /* Completes the operation and frees it. */
 void store_op_done(StoreOp *op);
 
+/* The catalog: digests from package indexes. Unlike the other ports, it answers at once. */
+
+typedef enum {
+    CATALOG_UNKNOWN,
+    CATALOG_FOUND,
+    CATALOG_READING, /* ask again in a moment */
+} CatalogAnswer;
+
+typedef struct {
+    /* `name` is as integrity_write_listed_name gives it. */
+    CatalogAnswer (*find)(void *context, IndexKind kind, Span name, Digest *digest);
+    /* Takes the contents of `body`, in place of what the index of that name said before. */
+    void (*learn)(void *context, IndexKind kind, const char *name, const char *base, Text *body,
+                  bool vouched);
+} CatalogPort;
+
 /* The client */
 
 typedef struct {
@@ -146,4 +163,6 @@ typedef struct {
     void *origin_context;
     const StorePort *store;
     void *store_context;
+    const CatalogPort *catalog; /* may be NULL */
+    void *catalog_context;
 } Ports;

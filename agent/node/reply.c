@@ -187,6 +187,8 @@ static void send_head(Request *request) {
 }
 
 void reply_send_head(Request *request) {
+    if (request->reply.status == 200 && request->reply.has_body && request->client)
+        tap_begin(&request->tap, &request->url, &request->http.fields);
     write_cache_status(request, &request->reply.fields);
     send_head(request);
 }
@@ -245,6 +247,8 @@ void reply_send_body(Request *request) {
         Slice data;
         ReadResult result = reader_peek(reader, &data);
         if (result == READ_FAILED || (result == READ_END && !begin_next_part(request))) {
+            if (result == READ_END)
+                tap_finish(&request->tap, request->node, !reader->fill->record.tainted);
             request_end(request, result == READ_END);
             return;
         }
@@ -252,6 +256,7 @@ void reply_send_body(Request *request) {
             return;
         if (result == READ_DATA) {
             count_delivery(request, data.size);
+            tap_add(&request->tap, data);
             send_slice(request, data);
             reader_advance(reader, data.size);
         }

@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "node/answer.h"
+#include "node/check.h"
 #include "node/coherency.h"
 #include "node/race.h"
 #include "node/saving.h"
@@ -16,6 +17,7 @@ Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) 
     request->http = *http;
     *http = (HttpRequest){0};
     url_parse(&request->url, span_of(request->http.target));
+    request->began_at = node_now(node);
     request->step.fire = on_step;
     request->reader =
         (Reader){.wake = &request->step, .http = &request->http, .url = &request->url};
@@ -38,6 +40,7 @@ void request_abort(Request *request) {
         request->entry->revalidating = false;
     list_remove(&request->member);
     entry_release(&request->entry);
+    tap_deinit(&request->tap);
     http_request_deinit(&request->http);
     /* Last, since letting go of things wakes those who wait for them. */
     node_cancel(request->node, &request->step);
@@ -93,6 +96,7 @@ bool request_could_use(const Request *request, const Fill *fill) {
     Extents parts = {0};
     bool could =
         reply_plan(request, &fill->record, &parts) && fill->key != request->spoiled_key &&
+        check_admits_client(fill, &parts) &&
         (holds_parts(fill, &parts) ||
          (!fill->record.personal && is_coming_or_offered(request, fill, parts.items[0].start)));
     extents_deinit(&parts);
@@ -136,7 +140,7 @@ bool request_use(Request *request, Fill *fill, Basis basis) {
     Extents parts = {0};
     int status = reply_plan(request, &fill->record, &parts);
     bool held = holds_parts(fill, &parts);
-    if (!status || fill->key == request->spoiled_key ||
+    if (!status || fill->key == request->spoiled_key || !check_admits_client(fill, &parts) ||
         (!held && basis != BASIS_VALIDATED && !is_worth_waiting_for(request, fill, &parts))) {
         extents_deinit(&parts);
         return false;
@@ -246,7 +250,8 @@ static void abandon_copy(Request *request) {
 static bool is_ready(Reader *reader) {
     Slice data;
     ReadResult result = reader_peek(reader, &data);
-    return result == READ_END || (result == READ_DATA && race_is_ready(reader));
+    return result == READ_END ||
+           (result == READ_DATA && race_is_ready(reader) && !check_is_worth_waiting_for(reader));
 }
 
 /* With no origin to fall back on, half a body is worse than a clear refusal. */
@@ -369,6 +374,12 @@ static void race(Request *request) {
         fill_wake(reader->fill);
     }
 
+    /* Nothing stands in for an origin whose certificate is bad. */
+    if (request->failure.status && strcmp(request->failure.detail, "tls") == 0) {
+        if (!request->queued_behind)
+            reply_with_failure(request, &request->failure);
+        return;
+    }
     if (reader->fill && reader->origin != ORIGIN_RACING) {
         if (is_ready(reader))
             commit(request);
@@ -382,8 +393,8 @@ static void race(Request *request) {
         do_without_origin(request);
 }
 
-/* Decides what part the cache has in the request. */
-static void classify(Request *request) {
+/* Decides what part the cache has in the request. `digest` may be NULL. */
+static void classify(Request *request, const Digest *digest) {
     const Fields *fields = &request->http.fields;
     bool is_get = http_method_is(&request->http, "GET");
     request->demand.directives = directives_of_request(fields);
@@ -392,9 +403,9 @@ static void classify(Request *request) {
         return;
     }
     bool has_content = request->http.has_body && request->http.body_length > 0;
-    if (!request->entry && !has_content && !request->url.secure &&
+    if (!request->entry && !has_content && (!request->url.secure || request->http.intercepted) &&
         !request->demand.directives.no_store)
-        request->entry = entry_open_url(request->node, &request->url);
+        request->entry = entry_open_url(request->node, &request->url, digest);
     if (!request->entry) {
         request->miss = request->demand.directives.no_store ? "request" : "bypass";
         return;
@@ -410,7 +421,7 @@ static void classify(Request *request) {
     entry_watch(request->entry, &request->watcher, &request->step);
 }
 
-/* False if the request has been answered. */
+/* False if the request has been answered, or must wait. */
 static bool admit(Request *request) {
     const HttpRequest *http = &request->http;
     if (fetch_would_loop(request->node, http)) {
@@ -423,7 +434,15 @@ static bool admit(Request *request) {
         reply_as_last_hop(request);
         return false;
     }
-    classify(request);
+    Digest digest = {0};
+    int64_t now = node_now(request->node);
+    if (http_method_is(http, "GET") && !request->entry &&
+        naming_find(request->node, &request->url, &http->fields, &digest) == CATALOG_READING &&
+        now - request->began_at < INDEX_PATIENCE) {
+        wake_at(request, now + INDEX_POLL);
+        return false;
+    }
+    classify(request, digest.kind ? &digest : NULL);
     return true;
 }
 

@@ -3,6 +3,7 @@
 
 #include "node/fetch.h"
 #include "node/fill.h"
+#include "node/naming.h"
 
 typedef enum {
     REQUEST_NEW,
@@ -70,6 +71,7 @@ struct Request {
 
     Reader reader;
     Reply reply;
+    IndexTap tap;
     bool client_is_full;
 };
 

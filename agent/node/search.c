@@ -1,6 +1,7 @@
 #include "node/search.h"
 
 #include "base/number.h"
+#include "node/check.h"
 #include "node/coherency.h"
 #include "node/saving.h"
 
@@ -56,6 +57,27 @@ static bool names_live_holder(Node *node, const Line *line) {
     return live;
 }
 
+/* A TTL that is drawn by chance does not show how far a query has come. */
+static int64_t draw_ttl(const Node *node) {
+    int64_t spread = max64(node->config.query_ttl_most - node->config.query_ttl, 0);
+    int64_t for_walk = node->anonymous_only ? spread : 0;
+    return min64(node->config.query_ttl + env_random_below(node->env, spread + 1) + for_walk,
+                 QUERY_TTL_MAX);
+}
+
+/* A walk can end at an agent that has just died, so a second one follows if need be. */
+static void send_anonymously(Entry *entry, PeerMessage *query, const Line *line, bool is_first) {
+    Node *node = entry->node;
+    query->rank = 0;
+    entry->directed = is_first && query->ttl > 1;
+    entry->origin_held_until = entry->directed ? node_now(node) + WALK_PATIENCE : 0;
+    entry->expects_holder = line != NULL;
+    if (query->ttl > 1)
+        flood_walk(&node->flood, query, line);
+    else
+        flood_start(&node->flood, query, NULL);
+}
+
 static void send_query(Entry *entry, bool may_direct, bool may_hold) {
     Node *node = entry->node;
     Query *query = &entry->queries[entry->query_count++ % COUNT_OF(entry->queries)];
@@ -68,18 +90,23 @@ static void send_query(Entry *entry, bool may_direct, bool may_hold) {
         .type = PEER_QUERY,
         .guid = wire_id(&query->item.key),
         .id = wire_id(&entry->item.key),
-        .ttl = node->config.query_ttl,
+        .ttl = draw_ttl(node),
         .proof = wire_id(&proof),
         .rank = entry->rank,
     };
     const Line *line = lines_find(&node->gossip.lines, &entry->item.key);
+    entry->searched_at = node_now(node);
+    if (node->anonymous_only) {
+        send_anonymously(entry, &message, line, may_direct);
+        return;
+    }
     const LineLink *holders[SWARM_SOURCES_MAX];
     size_t count = line && may_direct ? pick_holders(node, line, holders) : 0;
     entry->directed = count > 0;
-    entry->searched_at = node_now(node);
     if (may_hold)
         entry->origin_held_until =
             count || names_live_holder(node, line) ? node_now(node) + ORIGIN_HOLD : 0;
+    entry->expects_holder = entry->origin_held_until;
     if (!count)
         flood_start(&node->flood, &message, NULL);
     for (size_t i = 0; i < count; i++) {
@@ -93,8 +120,12 @@ static void send_query(Entry *entry, bool may_direct, bool may_hold) {
 static bool may_query(Entry *entry, int64_t pause) {
     Node *node = entry->node;
     if (!entry->rank)
-        entry->rank = peers_draw_rank(&node->peers);
-    return !node->paused && node->peers.up_count &&
+        entry->rank = node->anonymous_only ? RANK_LAST : peers_draw_rank(&node->peers);
+    /* What could not be taken is not asked for. */
+    bool could_take = entry->digest.kind || !check_is_strict(entry);
+    LIST_EACH (fill, &entry->fills, Fill, member)
+        could_take |= check_admits_peers(fill);
+    return could_take && !node->paused && node->peers.up_count &&
            (!entry->searched_at || node_now(node) - entry->searched_at >= pause);
 }
 
@@ -118,7 +149,7 @@ int64_t search_deadline(const Entry *entry) {
         return 0;
     /* A holder that is known of may need its disk to wake. */
     return entry->searched_at + QUERY_PATIENCE +
-           (entry->origin_held_until && list_is_empty(&entry->offers) ? STORE_PATIENCE : 0);
+           (entry->expects_holder && list_is_empty(&entry->offers) ? STORE_PATIENCE : 0);
 }
 
 void search_invalidate(Entry *entry) {
@@ -189,8 +220,16 @@ bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message) {
     PeerOffer told = {0};
     Record record;
     if (!unseal_fields(&node->sealer, &key, message, &peer_offer_schema, &told) ||
-        !record_from_offer(&record, &told, sent_by))
+        told.length >= ENDLESS)
         return true;
+    /* A digest covers the body alone, so of such an offer only the length is heeded. */
+    if (entry->digest.kind) {
+        record_init_by_digest(&record, told.flags & PEER_OFFER_LENGTH_KNOWN ? told.length : ENDLESS,
+                              node_wall(node));
+        record.origin_rate = min64(told.origin_rate, 64 * GIB);
+    } else if (!record_from_offer(&record, &told, sent_by)) {
+        return true;
+    }
     Offer *offer = place_for(entry, told.copy);
     if (!offer) {
         record_deinit(&record);
@@ -225,7 +264,9 @@ bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message) {
 }
 
 static bool is_reachable(const Offer *offer, const Node *node) {
-    return offer->state != OFFER_FAILED && !node->paused && peers_find(&node->peers, offer->peer);
+    const Peer *peer = peers_find(&node->peers, offer->peer);
+    return offer->state != OFFER_FAILED && !node->paused && peer &&
+           !peer_is_shunned(peer, offer->hops > 0);
 }
 
 static bool is_better(const Offer *offer, const Offer *other, const Demand *demand, int64_t now) {
@@ -242,6 +283,9 @@ static bool is_better(const Offer *offer, const Offer *other, const Demand *dema
 Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Demand *demand) {
     int64_t now = node_wall(entry->node);
     bool has_cookie = fields_get(request, "Cookie");
+    /* The head must then be the origin's. */
+    if (check_is_strict(entry) && !entry->digest.kind)
+        return local;
     Offer *best = NULL;
     LIST_EACH (offer, &entry->offers, Offer, member) {
         if (is_reachable(offer, entry->node) &&
@@ -264,6 +308,7 @@ Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Deman
             if (!record_is_invalid(&best->record) &&
                 best->record.checked_at >= local->record.invalid_at) {
                 record_refresh(&local->record, &best->record);
+                local->record.tainted |= !local->record.verified;
                 saving_update(local);
             }
             return local;
@@ -273,11 +318,18 @@ Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Deman
     record_copy(&record, &best->record);
     if (local)
         record.invalid_at = max64(record.invalid_at, local->record.invalid_at);
-    return entry_add_fill(entry, &record, request);
+    record.tainted = true;
+    record.kept_home = entry->node->anonymous_only;
+    Fill *fill = entry_add_fill(entry, &record, request);
+    if (entry->digest.kind)
+        check_expect(fill, &entry->digest);
+    if (fill->record.length == 0)
+        check_note_supplier(fill, best->peer, best->hops);
+    return fill;
 }
 
 bool offer_suits(const Offer *offer, const Fill *fill) {
-    if (!is_reachable(offer, fill->node) || fill->record.personal ||
+    if (!is_reachable(offer, fill->node) || fill->record.personal || !check_admits_peers(fill) ||
         (offer->record.length == ENDLESS && fill->record.length != ENDLESS))
         return false;
     if (fill_is_spliceable(fill))

@@ -1,6 +1,7 @@
 #include "node/source.h"
 
 #include "base/number.h"
+#include "node/check.h"
 #include "node/saving.h"
 
 Source *source_new(Fill *fill, SourceKind kind, Extent range) {
@@ -117,6 +118,11 @@ bool source_deliver(Source *source, const uint8_t *data, size_t size) {
             return reject(source);
         take_over(source);
     }
+    if (!check_agrees(fill, source, data, size))
+        return reject(source);
+    if (source->offer && size &&
+        !fill_holds(fill, source->position, source->position + (int64_t)size))
+        check_note_supplier(fill, source->peer, source->offer->hops);
     fill_write(fill, source->position, data, size, source->kind == SOURCE_PEER);
     source->position += (int64_t)size;
     return true;

@@ -40,9 +40,13 @@ static bool fits(Source *source, const OriginHead *head, Extent *part) {
     Record record;
     record_init(&record, &fill->entry->secret, &exchange, length);
     bool alike = record_alike(&fill->record, &record);
+    if (fill->record.by_digest)
+        alike =
+            origin_head_is_plain_body(head) &&
+            (length == fill->record.length || length == ENDLESS || fill->record.length == ENDLESS);
     if (alike && (record.personal || head->local_address)) {
         fill->record.personal |= record.personal;
-        fill->record.local_origin |= head->local_address;
+        fill->record.kept_home |= head->local_address;
         saving_update(fill);
         entry_changed(fill->entry);
     }
@@ -109,6 +113,8 @@ Source *source_origin_start(Reader *reader, Extent range) {
         "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"};
     Source *source = source_new(fill, SOURCE_ORIGIN, range);
     source->sponsor = reader;
+    if (fill->check.maker != reader)
+        fill->check.maker = NULL;
     Fields fields = {0};
     node_forwarded_fields(fill->node, reader->http, reader->url, &fields);
     for (size_t i = 0; i < COUNT_OF(conditions); i++)
@@ -121,7 +127,8 @@ Source *source_origin_start(Reader *reader, Extent range) {
         if (!to_end)
             text_add_number(&value, range.end - 1);
         fields_add(&fields, "Range", text_string(&value));
-        fields_add(&fields, "If-Range", validators_for_range(&fill->record.response.fields));
+        if (!fill->record.by_digest)
+            fields_add(&fields, "If-Range", validators_for_range(&fill->record.response.fields));
         text_deinit(&value);
     }
     OriginRequest request = {
@@ -133,6 +140,8 @@ Source *source_origin_start(Reader *reader, Extent range) {
 void source_origin_adopt(Reader *reader, Fetch *fetch, Extent range) {
     Source *source = source_new(reader->fill, SOURCE_ORIGIN, range);
     source->sponsor = reader;
+    if (reader->fill->check.maker != reader)
+        reader->fill->check.maker = NULL;
     source->fetch = fetch;
     fetch->handler = &handler;
     fetch->owner = source;

@@ -12,6 +12,8 @@ struct Node {
     const Env *env;
     bool anonymous_only;
     bool paused;
+    bool uploads_barred;
+    int64_t mismatches;
     ByteCounts bytes;
 
     Table entries;
@@ -21,6 +23,7 @@ struct Node {
     size_t late_lookups;
     int64_t next_key;
     PortalWatch portals;
+    Routes redirects;
 
     List revalidations; /* requests that run in the background */
     List fetches;
@@ -56,6 +59,11 @@ static inline void node_soon(const Node *node, Timer *timer) {
 
 static inline void node_cancel(const Node *node, Timer *timer) {
     timer_cancel(node->env->timers, timer);
+}
+
+/* Whether it answers and relays for peers. */
+static inline bool node_serves(const Node *node) {
+    return !node->paused && !node->uploads_barred;
 }
 
 /* Whether nothing about this host may cross the LAN. */

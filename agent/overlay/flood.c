@@ -10,9 +10,15 @@ typedef struct {
     PeerRef holder;
 } Relay;
 
-void flood_init(Flood *flood, Peers *peers) {
+/* Where a GUID came from. */
+typedef struct {
+    Route route;
+    bool only_walked; /* so its flood has yet to pass here */
+} Trail;
+
+void flood_init(Flood *flood, Peers *peers, int64_t reach) {
     uint64_t seed = (uint64_t)env_random_below(peers->env, INT64_MAX);
-    *flood = (Flood){.peers = peers};
+    *flood = (Flood){.peers = peers, .reach = reach};
     routes_init(&flood->by_guid, seed);
     routes_init(&flood->by_token, seed);
     table_init(&flood->relays, seed);
@@ -54,24 +60,66 @@ static bool spread(Flood *flood, const Peer *from, const PeerMessage *message, c
 
 void flood_start(Flood *flood, const PeerMessage *message, const Line *line) {
     Id guid = id_of_bytes(message->guid.data);
-    bool is_new = routes_add(&flood->by_guid, &guid, 0, now_of(flood), sizeof(Route));
+    bool is_new = routes_add(&flood->by_guid, &guid, 0, now_of(flood), sizeof(Trail));
     if (spread(flood, NULL, message, line) && is_new && message->type == PEER_QUERY)
         flood->queries.sent++;
 }
 
-bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line) {
-    bool is_query = message->type == PEER_QUERY;
-    Id guid = id_of_bytes(message->guid.data);
-    if (!routes_add(&flood->by_guid, &guid, from->ref, now_of(flood), sizeof(Route))) {
-        flood->queries.duplicates += is_query;
-        return false;
+/* False if there is nobody to walk to. */
+static bool step_on(Flood *flood, const Peer *from, const PeerMessage *query, const Line *line) {
+    Way holders = {line, 0};
+    Peer *next = NULL;
+    int best = 0;
+    int64_t equals = 0;
+    LIST_EACH (peer, &flood->peers->up, Peer, member) {
+        int merit = peer_is_shunned(peer, true) ? 1 : is_on_way(&holders, peer) ? 2 : 3;
+        if (peer == from || merit < best || peer_backlog(peer) > LINK_BACKLOG_DROP)
+            continue;
+        equals = merit == best ? equals + 1 : 1;
+        best = merit;
+        if (env_random_below(flood->peers->env, equals) == 0)
+            next = peer;
     }
-    flood->queries.received += is_query;
+    if (next)
+        peer_send(next, query);
+    return next;
+}
+
+void flood_walk(Flood *flood, const PeerMessage *query, const Line *line) {
+    Id guid = id_of_bytes(query->guid.data);
+    Trail *trail = routes_add(&flood->by_guid, &guid, 0, now_of(flood), sizeof(Trail));
+    PeerMessage walking = *query;
+    walking.flags = PEER_QUERY_WALKS;
+    if (trail && step_on(flood, NULL, &walking, line)) {
+        trail->only_walked = true;
+        flood->queries.sent++;
+    }
+}
+
+PeerRef flood_receive(Flood *flood, const Peer *from, const PeerMessage *message,
+                      const Line *line) {
+    bool is_query = message->type == PEER_QUERY;
+    bool walks = is_query && (message->flags & PEER_QUERY_WALKS);
+    Id guid = id_of_bytes(message->guid.data);
+    Trail *known = routes_find(&flood->by_guid, &guid, now_of(flood));
+    if (known && !known->only_walked) {
+        flood->queries.duplicates += is_query;
+        return 0;
+    }
+    Trail *trail =
+        known ? known : routes_add(&flood->by_guid, &guid, from->ref, now_of(flood), sizeof(Trail));
+    flood->queries.received += is_query && !known;
     PeerMessage onward = *message;
     onward.ttl = min64(message->ttl, QUERY_TTL_MAX) - 1;
-    if (onward.ttl > 0 && spread(flood, from, &onward, line))
+    trail->only_walked = walks && !known && onward.ttl > flood->reach &&
+                         env_random_below(flood->peers->env, 2) &&
+                         step_on(flood, from, &onward, line);
+    if (walks)
+        onward.flags = 0;
+    /* The flood of a walk goes to its walkers too, like to anyone else. */
+    if (trail->only_walked || (onward.ttl > 0 && spread(flood, walks ? NULL : from, &onward, line)))
         flood->queries.forwarded += is_query;
-    return true;
+    return trail->only_walked ? 0 : trail->route.peer;
 }
 
 void flood_relay_offer(Flood *flood, const Peer *from, const PeerMessage *offer) {

@@ -13,6 +13,7 @@ typedef struct {
 
 typedef struct {
     Peers *peers;
+    int64_t reach;
     Routes by_guid;
     Routes by_token;
     Table relays;
@@ -20,14 +21,19 @@ typedef struct {
     QueryCounts queries;
 } Flood;
 
-void flood_init(Flood *flood, Peers *peers);
+/* A walk ends early enough to leave the flood `reach` hops. */
+void flood_init(Flood *flood, Peers *peers, int64_t reach);
 void flood_deinit(Flood *flood);
 
 /* Sends a message of our own, which has a new GUID, to every peer. With PEER_ALONG_LINKS it goes
  * only along `line`, which may be NULL: to the holder that it names, or else to all holders. */
 void flood_start(Flood *flood, const PeerMessage *message, const Line *line);
-/* Passes it on likewise, as far as its TTL allows. False if it was seen before. */
-bool flood_receive(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line);
+/* Hides where a query of our own comes from: it goes to one peer, if possible none that `line`
+ * names, and each passes it to one more or floods it, as a coin falls. */
+void flood_walk(Flood *flood, const PeerMessage *query, const Line *line);
+/* Passes a message on likewise, as far as its TTL allows. Returns the peer that leads back to its
+ * sender, or 0 if it is not to be acted on. */
+PeerRef flood_receive(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line);
 
 /* Each passes on a message that is for another agent. */
 void flood_relay_offer(Flood *flood, const Peer *from, const PeerMessage *offer);

@@ -250,5 +250,5 @@ void gossip_receive(Gossip *gossip, Peer *from, const PeerMessage *message) {
 
 bool gossip_expect_holder(Gossip *gossip, const LineLink *link) {
     Peer *peer = peers_find(gossip->peers, link->neighbour);
-    return peer && peer_expect_answer(peer);
+    return peer && !peer_is_shunned(peer, link->distance > 1) && peer_expect_answer(peer);
 }

@@ -66,7 +66,7 @@ static void on_watchdog(Timer *timer) {
         watch(peer);
 }
 
-Peer *peers_add(Peers *peers, void *link, bool dialled, bool discovered) {
+Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, bool discovered) {
     size_t slot = 0;
     while (slot < peers->slot_count && peers->slots[slot])
         slot++;
@@ -80,6 +80,7 @@ Peer *peers_add(Peers *peers, void *link, bool dialled, bool discovered) {
         .peers = peers,
         .ref = ++peers->generation << SLOT_BITS | (uint32_t)(slot + 1),
         .link = link,
+        .address = *address,
         .dialled = dialled,
         .discovered = discovered,
         .link_rank = peers_draw_rank(peers),
@@ -152,6 +153,46 @@ void peer_close(Peer *peer, const char *reason) {
     peer->peers->port->close(peer->link, reason);
 }
 
+void peers_set_group(Peers *peers, const Key *key) {
+    for (size_t i = 0; i < peers->slot_count; i++) {
+        if (peers->slots[i])
+            peer_close(peers->slots[i], "this agent's group has changed");
+    }
+    peers->in_group = key != NULL;
+    if (key)
+        peers->mask = crypto_derive(key, "nearcache mask", "", 0);
+}
+
+static void mask_in_place(const Peers *peers, WireBytes id, bool undo) {
+    if (!id.size)
+        return;
+    Id plain = id_of_bytes(id.data);
+    Id masked = crypto_mask(&peers->mask, &plain, undo);
+    memcpy((uint8_t *)id.data, masked.bytes, sizeof masked.bytes);
+}
+
+void peers_mask(const Peers *peers, PeerMessage *message, bool undo, Text *scratch) {
+    if (!peers->in_group || (!message->id.size && !message->lines.size))
+        return;
+    text_append(scratch, message->id.data, message->id.size);
+    text_append(scratch, message->lines.data, message->lines.size);
+    message->id.data = (uint8_t *)scratch->data;
+    message->lines.data = message->id.data + message->id.size;
+    mask_in_place(peers, message->id, undo);
+    WireBytes batch = message->lines;
+    for (PeerLine line; peer_line_take(&batch, &line);)
+        mask_in_place(peers, line.id, undo);
+}
+
+void peers_shun(Peers *peers, const Culprit *culprit) {
+    shunned_add(&peers->shunned, culprit, env_now(peers->env));
+}
+
+bool peer_is_shunned(const Peer *peer, bool beyond) {
+    return shunned_has(&peer->peers->shunned, &(Culprit){peer->address, beyond},
+                       env_now(peer->peers->env));
+}
+
 size_t peer_backlog(const Peer *peer) {
     return peer->peers->port->backlog(peer->link);
 }
@@ -164,8 +205,12 @@ void peer_send(Peer *peer, const PeerMessage *message) {
         peer_close(peer, "it does not read");
         return;
     }
-    uint8_t *frame = (uint8_t *)text_reserve(&peers->frame, peer_frame_encode(message, NULL));
-    peers->port->send(peer->link, frame, peer_frame_encode(message, frame));
+    PeerMessage masked = *message;
+    Text scratch = {0};
+    peers_mask(peers, &masked, false, &scratch);
+    uint8_t *frame = (uint8_t *)text_reserve(&peers->frame, peer_frame_encode(&masked, NULL));
+    peers->port->send(peer->link, frame, peer_frame_encode(&masked, frame));
+    text_deinit(&scratch);
 }
 
 static uint32_t read_tag(const uint8_t *bytes) {
@@ -286,6 +331,10 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
         if (message->type == PEER_HELLO)
             return on_hello(peer, message);
         peer_close(peer, "it did not greet");
+        return false;
+    }
+    if (!rations_take(&peer->rations, message, peer->heard_at)) {
+        peer->peers->throttled++;
         return false;
     }
     if (message->type == PEER_PING) {

@@ -1,9 +1,10 @@
 /* Membership: the links to other agents, their greeting, and whether they are alive. */
 #pragma once
 
+#include "base/crypto.h"
 #include "base/env.h"
 #include "base/text.h"
-#include "proto/peer.h"
+#include "overlay/conduct.h"
 
 /* `link` is whatever the host gave to peers_add. */
 typedef struct {
@@ -40,6 +41,8 @@ typedef struct {
     bool to_be_asked;  /* for the lines of holders beyond it */
     int64_t told_at;
     Id id;
+    Id address; /* the same for every link from one host */
+    Rations rations;
     char *name;
     int64_t link_rank;
     int64_t heard_at;
@@ -62,6 +65,10 @@ struct Peers {
     size_t up_count;
     Timer ping;
     Text frame;
+    Shunned shunned;
+    int64_t throttled;
+    bool in_group;
+    Key mask; /* in a group, IDs of objects cross the links under this key */
 };
 
 void peers_init(Peers *peers, const Env *env, const LinkPort *port, const char *name);
@@ -69,7 +76,7 @@ void peers_init(Peers *peers, const Env *env, const LinkPort *port, const char *
 void peers_deinit(Peers *peers);
 
 /* Greets over a new link. NULL if there are too many. */
-Peer *peers_add(Peers *peers, void *link, bool dialled, bool discovered);
+Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, bool discovered);
 /* It is no longer found, or sent anything. */
 void peer_take_down(Peer *peer);
 void peers_remove(Peer *peer);
@@ -90,6 +97,15 @@ void peer_close(Peer *peer, const char *reason);
 size_t peer_backlog(const Peer *peer);
 /* Counts on an answer from the peer. False if it still owes an earlier one. */
 bool peer_expect_answer(Peer *peer);
+
+/* Closes every link, since each was made under the old key. `key` is NULL for no group. */
+void peers_set_group(Peers *peers, const Key *key);
+/* Puts a message's IDs under the group's mask, or takes that off. It then points into `scratch`. */
+void peers_mask(const Peers *peers, PeerMessage *message, bool undo, Text *scratch);
+
+void peers_shun(Peers *peers, const Culprit *culprit);
+/* `beyond`: for what it relays. */
+bool peer_is_shunned(const Peer *peer, bool beyond);
 
 /* How many, other than `apart`, have lately been fetching things. */
 size_t peers_count_active(const Peers *peers, PeerRef apart);

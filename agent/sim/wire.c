@@ -142,7 +142,9 @@ void desktops_link(Desktop *dialler, Desktop *other, bool discovered) {
     for (size_t i = 0; i < COUNT_OF(ends); i++) {
         Wire *wire = ends[i];
         wire->far = ends[1 - i];
-        wire->peer = node_link_opened(wire->desktop->node, wire, i == 0, discovered && i == 0);
+        Id address = id_of_number(wire->far->desktop->number);
+        wire->peer =
+            node_link_opened(wire->desktop->node, wire, &address, i == 0, discovered && i == 0);
         if (!wire->peer)
             close_wire(wire, NULL);
     }

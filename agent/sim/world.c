@@ -104,6 +104,7 @@ static void random_of(void *context, void *bytes, size_t size) {
 Desktop *desktop_new(World *world, const NodeConfig *config, int64_t cache_size) {
     Desktop *desktop = NEW(Desktop);
     desktop->world = world;
+    desktop->number = world->desktop_count++;
     desktop->config = *config;
     desktop->store = sim_store_new(desktop, cache_size);
     list_init(&desktop->wires);

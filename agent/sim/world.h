@@ -48,6 +48,7 @@ struct World {
     int64_t now;
     uint64_t chance;
     List desktops;
+    size_t desktop_count;
     List uplink_queue;
     Timer uplink;
     int64_t uplink_free_at; /* microseconds */
@@ -59,6 +60,7 @@ struct World {
 struct Desktop {
     World *world;
     List member;
+    size_t number;
     NodeConfig config;
     Node *node; /* NULL while it is off */
     SimStore *store;

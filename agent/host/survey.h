@@ -1,0 +1,55 @@
+/* Which networks this computer is on right now. */
+#pragma once
+
+#include "base/limits.h"
+
+#include <net/if.h>
+#include <netinet/in.h>
+#include <stdbool.h>
+
+typedef enum {
+    NETWORK_LAN,
+    NETWORK_VPN,
+    NETWORK_CONTAINER,
+    NETWORK_LOOPBACK
+} NetworkKind;
+
+/* Two places may use the same subnet, but hardly the same router. */
+typedef struct {
+    char interface[IF_NAMESIZE];
+    int index;
+    NetworkKind kind;
+    char subnet[64];
+    bool is_link_local; /* it has no other address yet */
+    bool is_ipv4;
+    struct in_addr gateway; /* 0 if there is none */
+    char gateway_mac[18];   /* empty until it is known */
+    bool trusted;
+} Network;
+
+/* IPv4 addresses are mapped into IPv6 ones. */
+typedef struct {
+    struct in6_addr address;
+    int bits;
+    int index;
+} Prefix6;
+
+typedef struct {
+    Network networks[NETWORK_COUNT_MAX];
+    size_t count;
+    Prefix6 prefixes[4 * NETWORK_COUNT_MAX];
+    size_t prefix_count;
+} Survey;
+
+void survey_take(Survey *survey);
+/* Has the kernel look up the gateway's MAC address. */
+void survey_call_gateway(const Network *network);
+
+const Network *survey_by_index(const Survey *survey, int index);
+/* The network on whose link the address lies, or NULL. */
+const Network *survey_by_address(const Survey *survey, const struct sockaddr *address);
+
+struct in6_addr address_as_ipv6(const struct sockaddr *address);
+/* Reads a numeric host as it stands in a URL. */
+bool address_parse(const char *host, struct sockaddr_storage *address);
+bool address_is_private(const struct sockaddr *address);
