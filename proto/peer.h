@@ -104,7 +104,8 @@ typedef struct {
 } PeerOffer;
 
 enum {
-    PEER_GET_PASSES_ON = 1
+    PEER_GET_PASSES_ON = 1,
+    PEER_GET_CANNOT_FETCH = 2,
 };
 
 /* Sealed inside GET. */

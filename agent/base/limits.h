@@ -103,6 +103,7 @@
 #define FOLLOW_LAG_MAX (1 * MIB)
 #define RIVAL_BACKOFF (1 * SECOND)
 #define RIVAL_BACKOFF_MAX (1 * MINUTE)
+#define ORIGIN_SILENCE (2 * SECOND) /* after which a new request does not join the fetch */
 #define PEER_STALL_TICKS 3
 #define PEER_GIVE_UP_TICKS 50
 #define PROOF_HOLD_TICKS 5

@@ -167,6 +167,9 @@ Reuse record_reuse(const Record *record, const Demand *demand, int64_t now) {
         return REUSE_NEVER;
     int64_t age = record_age(record, now);
     int64_t lifetime = record->guessed && demand->no_guess ? 0 : record->lifetime;
+    /* Only the origin may say that one user's response will do for the next request. */
+    if (record->personal && age >= lifetime)
+        return REUSE_NEVER;
     Reuse reuse = caching_reuse(&demand->directives, &record->directives, age, lifetime);
     bool due_early = demand->popular && !record->directives.immutable && age < lifetime &&
                      age >= lifetime_when_popular(lifetime) &&

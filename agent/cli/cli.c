@@ -45,7 +45,7 @@ static const Command commands[] = {
      "                       --yes: take the hosts that apt, pip, npm and containers use\n"
      "  add HOST\n"
      "  remove HOST\n"
-     "  list [--json]\n"
+     "  list\n"
      "  disable              remove the authority and everything that trusts it\n"},
     {"simulate", command_simulate, "LOG", "replay a log to see what a LAN of agents would save",
      simulate_details},

@@ -97,13 +97,13 @@ void coherency_on_confirmed(Fill *fill, int64_t age) {
         tell_head(fill->entry, &head, worth_it ? record : NULL, !differ);
 }
 
-void coherency_on_withdrawn(Fill *fill) {
+void coherency_on_withdrawn(Fill *fill, bool discreet) {
     if (!fill_is_shareable(fill))
         return;
     Head head = head_of_fill(fill);
     head.version = 0;
     head.checked_at = node_wall(fill->node);
-    tell_head(fill->entry, &head, NULL, false);
+    tell_head(fill->entry, &head, NULL, discreet);
 }
 
 /* Just after the record's own check, and so far before the news that the new version passes. */
@@ -142,7 +142,7 @@ static void refresh(Fill *fill, Record *news) {
     Record *record = &fill->record;
     int64_t ours = 0;
     int64_t theirs = 0;
-    if (record->personal || record->by_digest || check_is_strict(fill->entry) ||
+    if (!fill_is_shareable(fill) || record->by_digest || check_is_strict(fill->entry) ||
         !record_same(record, news) ||
         !http_date_of(&record->response.fields, "Date", record->checked_at, &ours) ||
         !http_date_of(&news->response.fields, "Date", record->checked_at, &theirs) ||

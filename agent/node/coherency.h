@@ -10,10 +10,11 @@
 void coherency_on_change(Node *node, const Url *url, bool discreet);
 /* The origin has sent this fill. `replaces`: in place of another version. */
 void coherency_on_fetched(Fill *fill, bool replaces);
-/* The origin has confirmed the fill, which was `age` old. */
+/* The origin has confirmed the fill, which was `age` old; ENDLESS if it was not fresh. */
 void coherency_on_confirmed(Fill *fill, int64_t age);
-/* The origin no longer has the fill's version, and what it has instead cannot be shared. */
-void coherency_on_withdrawn(Fill *fill);
+/* The origin no longer has the fill's version, and what it has instead cannot be shared.
+ * `discreet`: only those who hold a copy are told. */
+void coherency_on_withdrawn(Fill *fill, bool discreet);
 
 void coherency_receive(Node *node, const Peer *from, PeerMessage *message);
 /* Applies the news that came while the entry was loading. */

@@ -68,6 +68,11 @@ bool fill_is_clogged(const Fill *fill) {
     return !fill_is_spliceable(fill) && fill->segments.memory > FILL_MEMORY_MAX + CHUNK_SIZE;
 }
 
+bool fill_ties_readers(const Fill *fill) {
+    return !is_being_saved(fill) && !fill_is_spliceable(fill) &&
+           fill->record.length > FILL_MEMORY_MAX;
+}
+
 int64_t fill_read_ahead(const Fill *fill, bool from_peer) {
     if (!fill->entry)
         return READ_AHEAD_RELAYED;
@@ -81,7 +86,8 @@ int64_t fill_memory(const Fill *fill) {
 /* Whether a reader that has not passed the segment yet is within `distance` of it. */
 static bool is_awaited(const Fill *fill, const Segment *segment, int64_t distance, bool by_client) {
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (!reader->failed && (reader->http || !by_client) && reader->position < segment->end &&
+        bool is_served = reader->http && !reader->is_queued;
+        if (!reader->failed && (is_served || !by_client) && reader->position < segment->end &&
             segment->offset < min64(reader->end, reader->position + distance))
             return true;
     }

@@ -165,6 +165,9 @@ bool fill_is_for_members(const Fill *fill);
 bool fill_is_offered(const Fill *fill);
 /* Whether memory is so full that sources must wait. */
 bool fill_is_clogged(const Fill *fill);
+/* Whether its readers can go no faster than the slowest, since neither memory nor the store will
+ * hold it and no source could start in the middle. */
+bool fill_ties_readers(const Fill *fill);
 int64_t fill_read_ahead(const Fill *fill, bool from_peer);
 int64_t fill_memory(const Fill *fill);
 

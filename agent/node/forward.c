@@ -26,6 +26,10 @@ static void follow(Request *request, const OriginHead *head, Fill *fill, Extent 
     request->reply.stored = !fill->retired && fill->saving.state != SAVING_OFF;
     source_origin_adopt(&request->reader, request->fetch, part);
     request->fetch = NULL;
+    LIST_EACH (source, &fill->sources, Source, member) {
+        if (source_is_silent(source))
+            source_drop(source);
+    }
 }
 
 static void relay(Request *request, const OriginHead *head) {
@@ -93,7 +97,9 @@ static void refresh(Request *request, Fill *fill, const OriginHead *head) {
 
 static void confirm(Request *request, Fill *fill, const OriginHead *head) {
     Record *record = &fill->record;
-    int64_t age = record_is_invalid(record) ? ENDLESS : record_age(record, node_wall(fill->node));
+    int64_t age = record_age(record, node_wall(fill->node));
+    if (record_is_invalid(record) || age >= record->lifetime)
+        age = ENDLESS;
     refresh(request, fill, head);
     record_adjust_guess(record, &fill->node->config.lifetimes, record->guess, false);
     if (record->guessed && !fill->retired)
@@ -170,7 +176,7 @@ static bool continues(const Request *request, const Fill *fill, const Record *re
 static bool is_arriving(const Request *request, const Fill *fill, const Record *record) {
     return fill && request->reuses && !record->personal && !fill->record.personal &&
            !fill_is_spliceable(fill) && fill->held.count + list_count(&fill->sources) > 0 &&
-           !fill_is_complete(fill) && request_could_use(request, fill) &&
+           !fill_is_complete(fill) && request_would_wait_for(request, fill) &&
            fill_holds(fill, 0, fill->prefix.size) && request->reader.fill != fill &&
            record_stands_in(record, &fill->record,
                             request->demand.directives.max_age != DIRECTIVE_ABSENT,
@@ -237,6 +243,8 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
             selected && !unchanged && list_is_empty(&selected->sources) && !request->reader.fill;
         if (selected && selected->record.guessed)
             record_adjust_guess(&record, exchange.lifetimes, selected->record.guess, !unchanged);
+        if (replaces && record.personal && !record_is_invalid(&selected->record))
+            coherency_on_withdrawn(selected, true);
         Fill *fill = entry_add_fill(request->entry, &record, exchange.request);
         expect_digest(request, fill, head);
         coherency_on_fetched(fill, replaces);
@@ -285,7 +293,7 @@ static void on_cacheable_head(Request *request, const OriginHead *head) {
         bool supersedes = status < 400 ? status != 206 : status == 404 || status == 410;
         if (selected && supersedes && !caching_is_personal(&request->http.fields, &(Fields){0})) {
             if (!record_is_invalid(&selected->record))
-                coherency_on_withdrawn(selected);
+                coherency_on_withdrawn(selected, false);
             doubt(selected);
         }
     }
@@ -330,7 +338,7 @@ static bool should_validate(const Request *request) {
            !conditions_unmodified(asked, &copy->record.response.fields, now) &&
            (!conditions_present(asked) ||
             fields_get(&copy->record.response.fields, "Last-Modified")) &&
-           request_could_use(request, copy);
+           request_would_wait_for(request, copy);
 }
 
 static void count_hop(Fields *fields) {

@@ -311,9 +311,9 @@ static bool can_be_supplied(const Fill *fill, const Reader *reader) {
 static void supply(Fill *fill, Reader *reader) {
     int64_t hole = reader_hole(reader);
     int64_t focus = max64(reader->position, reader->gate);
-    /* A reader first gets all that there is, and only then fails. */
+    /* A reader first gets all that there is, and only then fails, unless it can start over. */
     if (!can_be_supplied(fill, reader)) {
-        if (hole <= focus)
+        if (hole <= focus || (reader->is_queued && fill->entry))
             reader_fail(reader);
         return;
     }

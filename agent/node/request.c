@@ -110,12 +110,28 @@ static bool is_worth_waiting_for(const Request *request, const Fill *fill, const
         return false;
     if (parts->count > 1 && !is_coming_or_offered(request, fill, first.start))
         return false;
-    if (fill_is_spliceable(fill) || !may_ask_origin(request))
+    if (!may_ask_origin(request))
         return true;
+    LIST_EACH (source, &fill->sources, Source, member) {
+        if (source_is_silent(source))
+            return false;
+    }
+    if (fill_is_spliceable(fill))
+        return true;
+    if (fill_ties_readers(fill) && !list_is_empty(&fill->readers) && request->reader.fill != fill)
+        return false;
     /* Such a fill only grows from its start. */
     const Source *source = LIST_FIRST(&fill->sources, Source, member);
     int64_t reach = source && source->kind == SOURCE_ORIGIN ? RACE_LEAD : READ_AHEAD_PEER;
     return first.start <= extents_end(&fill->held) + reach;
+}
+
+bool request_would_wait_for(const Request *request, const Fill *fill) {
+    Extents parts = {0};
+    bool would = request_could_use(request, fill) && reply_plan(request, &fill->record, &parts) &&
+                 (holds_parts(fill, &parts) || is_worth_waiting_for(request, fill, &parts));
+    extents_deinit(&parts);
+    return would;
 }
 
 static void attach(Request *request, Fill *fill, Extent first) {
@@ -240,8 +256,11 @@ static void abandon_copy(Request *request) {
     }
     if (reader->failed)
         request->spoiled_key = reader->fill->key;
-    if (reader->origin_failed && !reader->fill->retired && !request->failure.status)
-        request->failure = reader->fill->race.failure;
+    /* An origin that would not continue the copy may well answer the request as it stands. */
+    const Failure *failure = &reader->fill->race.failure;
+    if (reader->origin_failed && !reader->fill->retired && !request->failure.status &&
+        failure->status && strcmp(failure->detail, "changed") != 0)
+        request->failure = *failure;
     request_drop_reply(request);
     request->origin_asked = request->fetch || request->failure.status;
     request->origin_status = 0;

@@ -85,6 +85,9 @@ void request_drop_reply(Request *request);
 /* Whether the bytes that the request wants are here or at a peer. */
 bool request_could_use(const Request *request, const Fill *fill);
 
+/* Whether a fetch of its own would not serve the request better than this fill. */
+bool request_would_wait_for(const Request *request, const Fill *fill);
+
 /* forward.c: the request's own fetch */
 
 void forward_start(Request *request);

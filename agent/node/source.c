@@ -13,6 +13,7 @@ Source *source_new(Fill *fill, SourceKind kind, Extent range) {
         .end = range.end,
         .aim = range.start,
         .started_at = node_now(fill->node),
+        .heard_at = node_now(fill->node),
     };
     list_append(&fill->sources, &source->member);
     fill_wake(fill);
@@ -44,6 +45,11 @@ bool source_is_stalled(const Source *source) {
     return source->silent_ticks >= PEER_STALL_TICKS;
 }
 
+bool source_is_silent(const Source *source) {
+    return source->kind == SOURCE_ORIGIN && !source->fetch->paused &&
+           node_now(source->fill->node) - source->heard_at >= ORIGIN_SILENCE;
+}
+
 /* From here on the fill is this source's body, and no other's. */
 static void take_over(Source *source) {
     Fill *fill = source->fill;
@@ -70,7 +76,7 @@ static void take_over(Source *source) {
 
 void source_answered(Source *source) {
     Fill *fill = source->fill;
-    source->answered_at = node_now(fill->node);
+    source->answered_at = source->heard_at = node_now(fill->node);
     source->state = fill_is_spliceable(fill) ? SOURCE_FEEDING : SOURCE_PROVING;
     if (source->state == SOURCE_PROVING && fill->prefix.size == 0)
         take_over(source);
@@ -100,6 +106,7 @@ bool source_deliver(Source *source, const uint8_t *data, size_t size) {
         return reject(source);
     }
     source->received += (int64_t)size;
+    source->heard_at = node_now(fill->node);
     if (source == fill->race.rival) {
         fill->race.rival_bytes += (int64_t)size;
     } else {
@@ -139,6 +146,8 @@ void source_pace(Source *source, int64_t horizon) {
     bool held_back = source->position >= horizon && source->position < source->end;
     source->held_back |= held_back;
     source->ever_held_back |= held_back;
+    if (source->kind == SOURCE_ORIGIN && source->fetch->paused)
+        source->heard_at = node_now(source->fill->node);
     if (source->kind == SOURCE_ORIGIN)
         fetch_pause(source->fetch, held_back && source->state != SOURCE_ASKING);
     else

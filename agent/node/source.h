@@ -27,6 +27,7 @@ struct Source {
     int64_t received;
     int64_t started_at;
     int64_t answered_at;
+    int64_t heard_at; /* or last held back */
     int ticks;
     bool held_back; /* by us, since the last tick */
     bool ever_held_back;
@@ -62,6 +63,8 @@ bool source_finish(Source *source);
 /* Bytes a second since it answered, or 0 if that says nothing of its speed. */
 int64_t source_rate(const Source *source);
 bool source_is_stalled(const Source *source);
+/* An origin whose connection may be dead. Its clients wait, as they would without the agent. */
+bool source_is_silent(const Source *source);
 /* Lets it run up to `horizon`. */
 void source_pace(Source *source, int64_t horizon);
 

@@ -30,6 +30,21 @@ static void give_up(Source *source, Failure failure) {
     source_drop(source);
 }
 
+/* A response that is for one user feeds that user alone, unless a validator shows that its bytes
+ * are the ones that everybody gets. */
+static void keep_for_sponsor(const Source *source, const Record *record) {
+    Fill *fill = source->fill;
+    bool forbidden = record->directives.no_store || record->directives.is_private;
+    if (fill->record.by_digest ||
+        (fill_is_spliceable(fill) && (!forbidden || fields_get(&record->response.fields, "ETag"))))
+        return;
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader != source->sponsor)
+            reader_fail(reader);
+    }
+    fill_retire(fill);
+}
+
 /* Whether the response carries the wanted bytes of the very version that the fill has. */
 static bool fits(Source *source, const OriginHead *head, Extent *part) {
     Fill *fill = source->fill;
@@ -44,6 +59,8 @@ static bool fits(Source *source, const OriginHead *head, Extent *part) {
         alike =
             origin_head_is_plain_body(head) &&
             (length == fill->record.length || length == ENDLESS || fill->record.length == ENDLESS);
+    if (alike && record.personal)
+        keep_for_sponsor(source, &record);
     if (alike && (record.personal || head->local_address)) {
         fill->record.personal |= record.personal;
         fill->record.kept_home |= head->local_address;
@@ -119,6 +136,10 @@ Source *source_origin_start(Reader *reader, Extent range) {
     node_forwarded_fields(fill->node, reader->http, reader->url, &fields);
     for (size_t i = 0; i < COUNT_OF(conditions); i++)
         fields_remove(&fields, conditions[i]);
+    /* What a stranger was given is continued as for a stranger, whichever reader asks. */
+    if (!fill->record.personal && !fill->record.by_digest &&
+        !caching_is_for_everyone(&fill->record.directives))
+        fields_remove(&fields, "Cookie");
     bool to_end = range.end >= fill->record.length;
     if (fill_is_spliceable(fill) && fill->record.response.status == 200 &&
         (range.start > 0 || !to_end)) {

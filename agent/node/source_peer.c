@@ -10,6 +10,14 @@ static int64_t credit_for(const Source *source, int64_t horizon) {
     return min64(min64(wanted, horizon), source->end);
 }
 
+static bool could_fetch(const Fill *fill) {
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader->http && reader->origin != ORIGIN_BARRED && !reader->origin_failed)
+            return !fill->node->anonymous_only;
+    }
+    return false;
+}
+
 Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on) {
     Node *node = fill->node;
     Source *source = source_new(fill, SOURCE_PEER, range);
@@ -29,7 +37,8 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
         .end = range.end,
         .credit = source->credit,
         .rank = fill->entry->rank,
-        .flags = passes_on ? PEER_GET_PASSES_ON : 0,
+        .flags =
+            (passes_on ? PEER_GET_PASSES_ON : 0) | (could_fetch(fill) ? 0 : PEER_GET_CANNOT_FETCH),
     };
     PeerMessage message = {
         .type = PEER_GET,

@@ -19,6 +19,7 @@ typedef struct {
     Reader reader;
     int64_t credit;
     bool passes_on;
+    bool can_fetch;
     bool told_length;
     int64_t sent_at;
     int64_t told_at;
@@ -47,8 +48,11 @@ static void upload_end(Upload *upload, PeerEndReason reason) {
 /* The fetcher's best-ranked follower is the one that takes over if the fetcher crawls. */
 static bool is_deputy(const Upload *upload) {
     const Fill *fill = upload->reader.fill;
+    if (!upload->can_fetch)
+        return false;
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (!reader->http && reader->rank < upload->reader.rank && reader->rank > fill->entry->rank)
+        if (!reader->http && OWNER_OF(reader, Upload, reader)->can_fetch &&
+            reader->rank < upload->reader.rank && reader->rank > fill->entry->rank)
             return false;
     }
     LIST_EACH (source, &fill->sources, Source, member) {
@@ -258,6 +262,7 @@ bool upload_on_get(Node *node, const Peer *from, const PeerMessage *message) {
         .reader = {.wake = &upload->step, .rank = get.rank},
         .credit = get.credit,
         .passes_on = get.flags & PEER_GET_PASSES_ON,
+        .can_fetch = !(get.flags & PEER_GET_CANNOT_FETCH),
         .sent_at = node_now(node),
         .step.fire = on_step,
     };

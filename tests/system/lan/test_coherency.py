@@ -36,6 +36,16 @@ def test_a_new_version_seen_by_one_desktop_is_served_by_all(lab, coherency):
     assert lab.uplink.bytes - before < file.size
 
 
+def test_a_new_version_seen_with_a_cookie_outdates_the_other_copies(lab):
+    first, second = agents = lab.agents(2)
+    file = lab.origin.add("/file", 10 * KIB)
+    hold(file, *agents)
+    wait_for_replicas(agents, file, 2)
+    file.change()
+    assert_intact(file, first.get(file.url, headers=REVALIDATE | {"Cookie": "seen=1"}))
+    wait_until(lambda: second.get(file.url).sha256 == file.sha256, "the new version")
+
+
 def test_under_plain_ttl_a_copy_lasts_its_lifetime(lab):
     first, second = agents = lab.agents(2, coherency="ttl")
     file = lab.origin.add("/file", KIB)

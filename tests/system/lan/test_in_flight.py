@@ -192,3 +192,20 @@ def test_a_room_running_apt_pulls_one_copy_of_the_packages(make_lab):
     before = lab.uplink.bytes
     upgrade_all(clients, repository, spread=2)
     assert lab.uplink.bytes - before <= 1.15 * repository.size
+
+
+def test_a_follower_that_cannot_fetch_is_not_the_one_that_the_room_waits_for(lab):
+    fetcher, anonymous, follower = lab.agents(3)
+    anonymous.command("anonymous", "on")
+    file = lab.origin.add("/file", SIZE)
+    gate = file.gate(SIZE // 2)
+    downloads = []
+    for agent in fetcher, anonymous, follower:
+        downloads.append(agent.download(file.url))
+        downloads[-1].wait_received(SIZE // 4)
+        gate.wait_reached()
+        gate.admit_others()
+    assert_intact(file, downloads[-1].wait())
+    gate.release()
+    downloads[1].cancel()
+    assert_intact(file, downloads[0].wait())

@@ -46,13 +46,14 @@ def test_an_object_two_hops_away_is_not_found_at_ttl_1(lab):
     assert_intact(file, asker.get(file.url))
 
 
-def test_by_default_a_query_goes_three_hops(lab):
-    asker, *_, near, far = chain(lab, 5, anonymous_only=True)
-    reachable, beyond = lab.origin.add("/near", KIB), lab.origin.add("/far", KIB)
-    hold(reachable, near)
-    hold(beyond, far)
-    assert_intact(reachable, asker.get(reachable.url))
-    assert asker.get(beyond.url).status == 504
+def test_by_default_a_query_goes_three_to_five_hops(lab):
+    asker, *others = chain(lab, 7)
+    asked = 40
+    for number in range(asked):
+        asker.get(lab.origin.add(f"/{number}", KIB).url)
+    wait_until(lambda: query_counts(others[:3], "received") == [asked] * 3, "the queries to spread")
+    fourth, fifth, sixth = query_counts(others[3:], "received")
+    assert asked > fourth >= fifth > sixth == 0
 
 
 def test_a_ring_delivers_no_query_twice(lab):
@@ -62,9 +63,8 @@ def test_a_ring_delivers_no_query_twice(lab):
     for agent in agents:
         agent.wait_for_peers(2)
     asker = agents[0]
-    asker.command("anonymous", "on")
     for number in range(5):
-        assert asker.get(lab.origin.url(f"/nowhere/{number}")).status == 504
+        assert asker.get(lab.origin.url(f"/nowhere/{number}")).status == 404
     assert query_counts([asker], "sent") == [5]
     wait_until(lambda: sum(query_counts(agents, "duplicates")) >= 5, "the two floods to meet")
     wait_until(lambda: min(query_counts(agents[1:], "received")) >= 5, "the queries to go round")

@@ -22,11 +22,10 @@ def served_during_download(lab, rates):
     *holders, asker = lab.agents(len(rates) + 1)
     file = lab.origin.add("/large", 24 * MIB)
     hold(file, *holders)
-    asker.command("anonymous", "on")
     for holder, rate in zip(holders, rates):
         holder.host.limit_rate(rate)
     before = served(holders)
-    assert_intact(file, asker.get(file.url))
+    assert_intact(file, asker.get(file.url, headers={"Cache-Control": "only-if-cached"}))
     return [(now - earlier) / file.size for earlier, now in zip(before, served(holders))]
 
 
