@@ -28,6 +28,9 @@ includes = include_directories('.', 'agent')
 subdir('proto')
 subdir('agent')
 executable('nearcache', 'agent/main.c', dependencies: host, install: true)
+if import('fs').exists('tray/meson.build')
+  subdir('tray')
+endif
 if get_option('tests')
   subdir('tests')
 endif
