@@ -5,5 +5,5 @@ proto = declare_dependency(
 jansson = dependency('jansson')
 control_proto = declare_dependency(
   dependencies: jansson,
-  link_with: static_library('control', 'control.c', include_directories: includes,
-    dependencies: jansson))
+  link_with: static_library('control', 'control.c', 'locate.c',
+    include_directories: includes, dependencies: jansson))

@@ -7,10 +7,14 @@ from pathlib import Path
 from typing import Iterator
 
 LEVELS = {"base": 0, "proto": 1, "http": 1, "cache": 2, "overlay": 2, "node": 3,
-          "host": 4, "sim": 4, "cli": 4}
+          "host": 4, "sim": 4, "cli": 4, "tray": 4}
 # Layers of one level that may lean on each other, in this direction only.
 SIDEWAYS = {("overlay", "cache"), ("cli", "host"), ("cli", "sim")}
 CORE = {"base", "proto", "http", "cache", "overlay", "node"}
+# Layers that may include only these others, whatever their level.
+ONLY = {"proto": set(), "tray": {"proto"}}
+# Finds the control socket for the agent and the tray. The core may not include it.
+LOCATE = "proto/locate"
 
 # Pure computation. The functions in them that are not pure are in FORBIDDEN_CALLS.
 CORE_HEADERS = {
@@ -24,14 +28,17 @@ FORBIDDEN_CALLS = re.compile(
 GLOBAL_STATE = re.compile(r"^\s*static (?!const |inline )[^(\n]*[=;]", re.MULTILINE)
 
 
-def faults_of(layer: str, text: str) -> Iterator[str]:
+def faults_of(path: Path) -> Iterator[str]:
+    layer, text = path.parent.name, path.read_text()
     code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
     for other in re.findall(r'#include "(\w+)/', code):
-        downward = LEVELS[other] < LEVELS[layer] and layer != "proto"
+        downward = other in ONLY[layer] if layer in ONLY else LEVELS[other] < LEVELS[layer]
         if not (other == layer or downward or (layer, other) in SIDEWAYS):
             yield f"{layer} may not include {other}"
-    if layer not in CORE:
+    if layer not in CORE or f"{layer}/{path.stem}" == LOCATE:
         return
+    if f'"{LOCATE}.h"' in code:
+        yield f"the core may not include {LOCATE}.h"
     for header in set(re.findall(r"#include <(.*)>", code)) - CORE_HEADERS:
         yield f"the core may not include <{header}>"
     for call in FORBIDDEN_CALLS.findall(code):
@@ -41,9 +48,10 @@ def faults_of(layer: str, text: str) -> Iterator[str]:
 
 
 def main(root: Path) -> int:
-    sources = sorted([*root.glob("agent/*/*.[ch]"), *root.glob("proto/*.[ch]")])
+    sources = sorted([*root.glob("agent/*/*.[ch]"), *root.glob("proto/*.[ch]"),
+                      *root.glob("tray/*.[ch]")])
     faults = [f"{path.relative_to(root)}: {fault}"
-              for path in sources for fault in faults_of(path.parent.name, path.read_text())]
+              for path in sources for fault in faults_of(path)]
     print("\n".join(faults) or f"{len(sources)} files keep to the layers")
     return 1 if faults or not sources else 0
 
