@@ -20,22 +20,32 @@ core = declare_dependency(
   dependencies: core_needs,
   link_with: static_library('core', core_sources, dependencies: core_needs))
 
+# The status page is built in, each file as a string.
+page_files = configuration_data()
+foreach name : ['index.html', 'page.css', 'page.js']
+  text = import('fs').read('..' / 'share' / 'page' / name)
+  text = text.replace('\\', '\\\\').replace('"', '\\"').replace('\n', '\\n')
+  page_files.set(name.underscorify().to_upper(), '"' + text + '"')
+endforeach
+configure_file(output: 'page_files.h', configuration: page_files)
+
 host_sources = files(
   'host/agent.c', 'host/authority.c', 'host/catalog.c', 'host/certificate.c', 'host/client.c',
   'host/control.c', 'host/database.c', 'host/dial.c', 'host/dialler.c', 'host/discovery.c',
-  'host/files.c', 'host/gate.c', 'host/group.c', 'host/intercept.c', 'host/link.c',
-  'host/listener.c', 'host/listing.c', 'host/log.c', 'host/loop.c', 'host/networks.c',
-  'host/origin.c', 'host/paths.c', 'host/power.c', 'host/proxy.c', 'host/request_parser.c',
-  'host/settings.c', 'host/settings_file.c', 'host/status.c', 'host/store.c', 'host/stream.c',
+  'host/files.c', 'host/gate.c', 'host/group.c', 'host/intercept.c', 'host/ledger.c',
+  'host/link.c', 'host/listener.c', 'host/listing.c', 'host/log.c', 'host/loop.c',
+  'host/metrics.c', 'host/networks.c', 'host/origin.c', 'host/pages.c', 'host/paths.c',
+  'host/power.c', 'host/proxy.c', 'host/pulse.c', 'host/request_parser.c', 'host/settings.c',
+  'host/settings_file.c', 'host/signs.c', 'host/status.c', 'host/store.c', 'host/stream.c',
   'host/survey.c', 'host/tls.c', 'host/transfers.c', 'host/tunnel.c', 'host/unpack.c',
   'host/writer.c',
   'sim/draw.c', 'sim/log_file.c', 'sim/log_line.c', 'sim/log_trace.c', 'sim/replay.c',
   'sim/sim_store.c', 'sim/site.c', 'sim/topology.c', 'sim/uplink.c', 'sim/visit.c', 'sim/wire.c',
   'sim/workload_coherency.c', 'sim/workload_two_tier.c', 'sim/world.c',
-  'cli/ask.c', 'cli/change.c', 'cli/cli.c', 'cli/disk.c', 'cli/figures.c', 'cli/https.c',
-  'cli/https_browsers.c', 'cli/https_certificate.c', 'cli/https_change.c', 'cli/https_hosts.c',
-  'cli/https_offer.c', 'cli/https_system.c', 'cli/invoker.c', 'cli/names.c', 'cli/policy.c',
-  'cli/program.c', 'cli/run.c', 'cli/scenario.c', 'cli/show.c', 'cli/simulate.c',
+  'cli/ask.c', 'cli/change.c', 'cli/cli.c', 'cli/disk.c', 'cli/doctor.c', 'cli/figures.c',
+  'cli/https.c', 'cli/https_browsers.c', 'cli/https_certificate.c', 'cli/https_change.c',
+  'cli/https_hosts.c', 'cli/https_offer.c', 'cli/https_system.c', 'cli/invoker.c', 'cli/names.c',
+  'cli/policy.c', 'cli/program.c', 'cli/run.c', 'cli/scenario.c', 'cli/show.c', 'cli/simulate.c',
   'cli/study_chart.c', 'cli/study_print.c', 'cli/study_run.c', 'cli/trust.c',
 )
 host_needs = [

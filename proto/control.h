@@ -15,6 +15,12 @@
 /* "action": create, join (with "key"), leave or key -> "group", and for create and key "key" */
 #define CONTROL_GROUP "group"
 #define CONTROL_HTTPS "https" /* optional "hosts": array -> "hosts", "certificate" */
+/* "url": string or null -> "previous" */
+#define CONTROL_PARENT "parent"
+/* -> the status, and again whenever it has changed, until the asker closes */
+#define CONTROL_WATCH "watch"
+/* -> "hosts": the asker's own largest tunnels, each with "host" and "bytes" */
+#define CONTROL_TUNNELS "tunnels"
 #define CONTROL_PURGE "purge" /* "url": string, or "all": true -> "removed": number */
 
 enum {

@@ -47,7 +47,7 @@ static json_t *exchange(int connection, const char *request) {
     return answer;
 }
 
-json_t *cli_ask(json_t *request) {
+static json_t *put(json_t *request, bool *is_running) {
     char *line = control_encode(request);
     json_decref(request);
     int connection = connect_to(paths_control_address());
@@ -55,17 +55,33 @@ json_t *cli_ask(json_t *request) {
         connection = connect_to(paths_system_control_address());
     json_t *answer = connection < 0 ? NULL : exchange(connection, line);
     free(line);
-    const char *error = json_string_value(json_object_get(answer, "error"));
-    if (connection < 0)
-        log_line("no agent is running; start one with: nearcache run");
-    else if (!answer || error)
-        log_line("%s", error ? error : "the agent is running, but did not answer");
     if (connection >= 0)
         close(connection);
-    if (!error)
+    if (is_running)
+        *is_running = connection >= 0;
+    return answer;
+}
+
+static json_t *unless_refusal(json_t *answer) {
+    if (!json_object_get(answer, "error"))
         return answer;
     json_decref(answer);
     return NULL;
+}
+
+json_t *cli_try(json_t *request, bool *is_running) {
+    return unless_refusal(put(request, is_running));
+}
+
+json_t *cli_ask(json_t *request) {
+    bool is_running = false;
+    json_t *answer = put(request, &is_running);
+    const char *error = json_string_value(json_object_get(answer, "error"));
+    if (!is_running)
+        log_line("no agent is running; start one with: nearcache run");
+    else if (!answer || error)
+        log_line("%s", error ? error : "the agent is running, but did not answer");
+    return unless_refusal(answer);
 }
 
 json_t *cli_url_request(const char *command, const char *url) {

@@ -25,6 +25,7 @@ static const Command commands[] = {
      "  --set KEY=VALUE      any setting, such as cache-size=2G; may be repeated\n"},
     {"status", command_status, "[URL] [--json]", "show what the agent is doing, or knows of a URL",
      ""},
+    {"doctor", command_doctor, "[--json]", "say why nothing is shared, and what to do", ""},
     {"peers", command_peers, "[--json]", "list the agents that it is linked to", ""},
     {"anonymous", command_anonymous, "on|off", "use only what the local network has cached", ""},
     {"pause", command_pause, "", "stop sharing, but go on proxying", ""},

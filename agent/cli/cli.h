@@ -26,6 +26,8 @@ int arguments_refuse(const Arguments *arguments);
 
 /* Takes `request`. Returns the agent's answer, or NULL after printing why there is none. */
 json_t *cli_ask(json_t *request);
+/* As cli_ask, but prints nothing. `is_running` may be NULL. */
+json_t *cli_try(json_t *request, bool *is_running);
 /* NULL after printing what is wrong with the URL. */
 json_t *cli_url_request(const char *command, const char *url);
 
@@ -43,6 +45,8 @@ int command_purge(Arguments arguments);
 int command_network(Arguments arguments);
 int command_group(Arguments arguments);
 int command_https(Arguments arguments);
+int command_setup(Arguments arguments);
+int command_doctor(Arguments arguments);
 int command_simulate(Arguments arguments);
 
 extern const char simulate_details[];

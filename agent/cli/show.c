@@ -39,6 +39,9 @@ static void print_status(const json_t *status) {
     char limit[QUANTITY_TEXT_SIZE];
     printf("nearcache %s on %s\n", cli_text_at(status, "version"), cli_text_at(status, "name"));
     printf("Proxy:           %s\n", cli_text_at(status, "listen"));
+    if (cli_text_at(status, "parent_proxy")[0])
+        printf("Parent proxy:    %s\n", cli_text_at(status, "parent_proxy"));
+    printf("Status page:     http://%s/\n", cli_text_at(status, "listen"));
     const char *not_uploading = cli_text_at(json_object_get(status, "uploading"), "reason");
     if (json_is_true(json_object_get(status, "paused")))
         puts("Sharing:         paused");
@@ -57,6 +60,9 @@ static void print_status(const json_t *status) {
            quantity_format_size(number_at(status, "store", "bytes"), used),
            quantity_format_size(number_at(status, "store", "limit"), limit), objects,
            objects == 1 ? "" : "s");
+    printf("Uplink saved:    %s today, %s in all\n",
+           quantity_format_size(number_at(status, "saved", "today"), used),
+           quantity_format_size(number_at(status, "saved", "total"), limit));
     puts("Since the agent started:");
     print_size("from this cache", status, "local");
     print_size("from peers", status, "peer");

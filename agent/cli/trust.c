@@ -65,7 +65,7 @@ static char *read_key(const char *path) {
     if (!path && isatty(STDIN_FILENO))
         text_add_span(&text, span_of(getpass("The group's key: ")));
     else
-        error = file_read_text(path ? path : "/dev/stdin", &text);
+        error = file_read_text(path, &text);
     bool parsed = !error && group_key_parse(&key, text_span(&text));
     text_deinit(&text);
     if (error)

@@ -3,14 +3,19 @@
 #include "host/control.h"
 #include "host/files.h"
 #include "host/log.h"
+#include "host/pages.h"
+#include "host/status.h"
 
 #include <malloc.h>
 #include <sys/resource.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 /* A switch is on while its file is in the state directory, so no damage to it can turn it off. */
 static const char anonymous_switch[] = "anonymous-only";
 static const char paused_switch[] = "paused";
+
+static const char parent_file[] = "parent-proxy";
 
 static bool switch_is_on(const char *name) {
     char *path = state_path(name);
@@ -41,6 +46,64 @@ char *agent_set_paused(Agent *agent, bool paused) {
     node_set_paused(agent->node, paused);
     log_line("sharing is %s", paused ? "paused" : "resumed");
     return keep_switch(paused_switch, paused);
+}
+
+static bool is_own_address(const Agent *agent, const char *url) {
+    Url parsed;
+    Span address = span_of(status_parent_address(url));
+    return !url_parse_authority(&parsed, address, -1) && host_is_local(url_bare_host(&parsed)) &&
+           parsed.port == listener_port(agent->proxy.listeners[0]);
+}
+
+static char *apply_parent(Agent *agent, Span url) {
+    Settings read;
+    settings_init(&read);
+    char *error = settings_set(&read, span_of("parent-proxy"), url);
+    if (!error && read.parent_proxy && is_own_address(agent, read.parent_proxy))
+        error = alloc_string("The agent cannot be its own parent proxy.");
+    if (!error)
+        transfers_set_parent(agent->transfers, read.parent_proxy);
+    settings_deinit(&read);
+    return error;
+}
+
+char *agent_set_parent(Agent *agent, const char *url) {
+    if (agent->settings->parent_proxy)
+        return alloc_string("The parent proxy is given in the settings. Change it there.");
+    char *error = apply_parent(agent, span_of(url));
+    return error ? error : state_write(parent_file, transfers_parent(agent->transfers));
+}
+
+static void load_parent(Agent *agent) {
+    Text kept = {0};
+    transfers_set_parent(agent->transfers, agent->settings->parent_proxy);
+    char *error = !agent->settings->parent_proxy && state_read(parent_file, &kept)
+                      ? apply_parent(agent, text_span(&kept))
+                      : NULL;
+    if (error)
+        log_line("the parent proxy that was kept is not used: %s", error);
+    free(error);
+    text_deinit(&kept);
+}
+
+void agent_count_bytes(Agent *agent) {
+    ByteCounts bytes = node_status(agent->node).bytes;
+    ledger_note(&agent->ledger, &(LedgerRow){.bytes = {bytes.local, bytes.peer, bytes.origin,
+                                                       bytes.served, agent->proxy.tunnelled}});
+}
+
+static void on_pulse(void *owner) {
+    Agent *agent = owner;
+    agent_count_bytes(agent);
+    agent->pulse.delay = control_tell_watchers(agent) ? PULSE_DELAY_WATCHED : PULSE_DELAY;
+}
+
+static void on_watchdog(Timer *timer) {
+    uint64_t microseconds = 0;
+    if (sd_watchdog_enabled(false, &microseconds) <= 0)
+        return;
+    sd_notify(false, "WATCHDOG=1");
+    loop_after(&OWNER_OF(timer, Agent, watchdog)->loop, timer, (int64_t)(microseconds / 3000) + 1);
 }
 
 static void on_sighting(void *owner, const Sighting *sighting) {
@@ -112,6 +175,9 @@ static void on_overdue(Timer *timer) {
 static void stop(Agent *agent) {
     for (size_t i = 0; i < COUNT_OF(agent->signals); i++)
         uv_close((uv_handle_t *)&agent->signals[i], NULL);
+    sd_notify(false, "STOPPING=1");
+    loop_cancel(&agent->loop, &agent->watchdog);
+    pulse_stop(&agent->pulse);
     control_close(agent);
     proxy_close(&agent->proxy);
     node_stop(agent->node);
@@ -153,8 +219,9 @@ static void prepare_process(void) {
 static void make_node(Agent *agent) {
     const Settings *settings = agent->settings;
     agent->store = store_open(&agent->loop, settings->cache_directory, settings->cache_size);
-    agent->transfers = transfers_new(&agent->loop, settings->parent_proxy);
-    agent->origin = (Origin){agent->transfers, &agent->networks, settings->origin_timeout};
+    agent->transfers = transfers_new(&agent->loop);
+    agent->origin =
+        (Origin){agent->transfers, &agent->networks, &agent->signs, settings->origin_timeout};
     agent->catalog = catalog_new(&agent->loop, settings->apt_lists);
     NodeConfig config = settings_node_config(settings, store_status(agent->store).limit);
     Ports ports = {agent->loop.env, &link_port,   &client_port,  &origin_port,  &agent->origin,
@@ -203,7 +270,12 @@ static char *start(Agent *agent) {
     agent->proxy = (Proxy){.loop = &agent->loop,
                            .node = agent->node,
                            .transfers = agent->transfers,
-                           .settings = agent->settings};
+                           .settings = agent->settings,
+                           .signs = &agent->signs,
+                           .answer = pages_answer,
+                           .owner = agent};
+    ledger_open(&agent->ledger, &agent->loop);
+    pulse_start(&agent->pulse, &agent->loop, PULSE_DELAY, on_pulse, agent);
     networks_init(&agent->networks, &agent->loop, take_stock, agent);
     links_init(&agent->links, &agent->loop, agent->node);
     dialler_init(&agent->dialler, &agent->links, agent->transfers, &agent->networks, &agent->group);
@@ -213,9 +285,12 @@ static char *start(Agent *agent) {
     char *error = proxy_open(&agent->proxy);
     if (error)
         return error;
+    load_parent(agent);
     control_open(agent);
     join_peers(agent);
     say_ready(agent);
+    sd_notify(false, "READY=1");
+    loop_soon(&agent->loop, &agent->watchdog);
     return NULL;
 }
 
@@ -224,6 +299,7 @@ int agent_run(const Settings *settings) {
     Agent *agent = NEW(Agent);
     agent->settings = settings;
     agent->overdue.fire = on_overdue;
+    agent->watchdog.fire = on_watchdog;
     loop_init(&agent->loop);
     char *error = start(agent);
     int status = error ? EXIT_FAILURE : EXIT_SUCCESS;
@@ -235,6 +311,8 @@ int agent_run(const Settings *settings) {
     loop_run(&agent->loop);
 
     loop_cancel(&agent->loop, &agent->overdue);
+    agent_count_bytes(agent);
+    ledger_close(&agent->ledger);
     dialler_deinit(&agent->dialler);
     links_deinit(&agent->links);
     proxy_deinit(&agent->proxy);

@@ -3,10 +3,12 @@
 
 #include "host/catalog.h"
 #include "host/gate.h"
+#include "host/ledger.h"
 #include "host/origin.h"
 #include "host/paths.h"
 #include "host/power.h"
 #include "host/proxy.h"
+#include "host/pulse.h"
 #include "host/store.h"
 
 typedef struct {
@@ -32,6 +34,10 @@ typedef struct {
     Dialler dialler;
     Discovery *discovery; /* NULL if it is off */
     Control control;
+    Signs signs;
+    Ledger ledger;
+    Pulse pulse;
+    Timer watchdog;
     uv_signal_t signals[2];
     Timer overdue;
 } Agent;
@@ -46,5 +52,10 @@ char *agent_set_paused(Agent *agent, bool paused);
 /* With `key` NULL, leaves the group. */
 char *agent_set_group(Agent *agent, const Key *key);
 
+/* With `url` NULL, has none. */
+char *agent_set_parent(Agent *agent, const char *url);
+
+/* Brings the ledger up to date. */
+void agent_count_bytes(Agent *agent);
 /* Why the agent does not upload, or NULL if it does. */
 const char *agent_why_not_uploading(const Agent *agent);

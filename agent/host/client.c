@@ -190,6 +190,7 @@ static bool is_plain_get(const HttpRequest *http) {
 static Turn hand_to_node(Client *client, RequestParser *parser, RequestBody *body) {
     HttpRequest *http = &parser->request;
     Turn turn = {NULL, NULL, http->minor_version, parser->keep_alive, is_plain_get(http)};
+    signs_note_request(client->proxy->signs, &http->fields);
     if (client->proxy->settings->log_urls)
         turn.log_line = string_printf("%s %s", http->method, http->target);
     turn.request = request_begin(client->proxy->node, http, client, body);
@@ -238,9 +239,11 @@ static void advance_queue(Client *client) {
 
 static void begin_request(Client *client, HttpRequest *http) {
     if (http->target[0] == '/' || http->target[0] == '*') {
-        refuse(client, failure_of(http->target[0] == '/' ? 404 : 400, "not-a-proxy-request",
-                                  "This is nearcache's proxy port. Enter it as the HTTP proxy in "
-                                  "the settings of your browser or desktop."));
+        Text response = {0};
+        client->proxy->answer(client->proxy->owner, http, &response);
+        stream_write_copy(client->stream, text_span(&response));
+        text_deinit(&response);
+        close_after_writing(client, false);
         return;
     }
     Url url;
@@ -282,6 +285,8 @@ static bool read_head(Client *client) {
     Span early = text_span(&client->input);
     bool is_placed = place_request(client, http);
     bool is_tunnel = is_placed && tunnel_is_asked_for(http);
+    if (is_tunnel)
+        signs_note_request(client->proxy->signs, &http->fields);
     if (!is_placed)
         refuse(client,
                failure_of(421, "bad-request",

@@ -21,7 +21,9 @@ typedef struct {
     List member;
     Stream *stream; /* NULL once closed */
     Text line;
+    uid_t user;
     Standing standing;
+    char *told; /* the status that a watcher last got */
     bool asked;
     bool working; /* the node has yet to answer */
     Timer deadline;
@@ -33,6 +35,7 @@ static void free_if_unused(Session *session) {
     loop_cancel(&session->agent->loop, &session->deadline);
     list_remove(&session->member);
     text_deinit(&session->line);
+    free(session->told);
     free(session);
 }
 
@@ -101,6 +104,8 @@ static void describe(Session *session, const json_t *request) {
 static void purge(Session *session, const json_t *request) {
     Url url;
     Url *chosen = json_is_true(json_object_get(request, "all")) ? NULL : &url;
+    if (!chosen)
+        signs_forget_hosts(&session->agent->signs);
     if (begin_work(session, request, chosen))
         node_purge(session->agent->node, chosen, on_purged, session);
 }
@@ -112,6 +117,51 @@ static bool is_on(const json_t *request) {
 static void show_status(Session *session, const json_t *request) {
     (void)request;
     answer(session, status_of(session->agent));
+}
+
+bool control_tell_watchers(Agent *agent) {
+    char *line = NULL;
+    LIST_EACH (session, &agent->control.sessions, Session, member) {
+        if (!session->told || !session->stream)
+            continue;
+        if (!line) {
+            json_t *status = status_of(agent);
+            line = control_encode(status);
+            json_decref(status);
+        }
+        if (stream_backlog(session->stream) || strcmp(session->told, line) == 0)
+            continue;
+        stream_write_copy(session->stream, span_of(line));
+        free(session->told);
+        session->told = alloc_string(line);
+    }
+    bool is_watched = line != NULL;
+    free(line);
+    return is_watched;
+}
+
+static void watch(Session *session, const json_t *request) {
+    (void)request;
+    loop_cancel(&session->agent->loop, &session->deadline);
+    session->told = alloc_string("");
+    session->agent->pulse.delay = PULSE_DELAY_WATCHED;
+    control_tell_watchers(session->agent);
+}
+
+static void show_tunnels(Session *session, const json_t *request) {
+    (void)request;
+    answer(session, json_pack("{so}", "hosts", status_of_tunnels(session->agent, session->user)));
+}
+
+static void set_parent(Session *session, const json_t *request) {
+    json_t *result = json_pack("{ss?}", "previous", transfers_parent(session->agent->transfers));
+    char *error =
+        agent_set_parent(session->agent, json_string_value(json_object_get(request, "url")));
+    if (error)
+        conclude(session, error);
+    else
+        answer(session, result ? json_incref(result) : json_object());
+    json_decref(result);
 }
 
 static void set_anonymous_only(Session *session, const json_t *request) {
@@ -191,26 +241,32 @@ static const struct {
     {CONTROL_GROUP, change_group},
     {CONTROL_HTTPS, set_https},
     {CONTROL_PURGE, purge},
+    {CONTROL_PARENT, set_parent},
+    {CONTROL_WATCH, watch},
+    {CONTROL_TUNNELS, show_tunnels},
 };
 
-static Standing standing_of(const Session *session) {
+static void identify(Session *session) {
     struct ucred user;
     uid_t seated = 0;
+    session->user = (uid_t)-2;
     if (getsockopt(stream_socket(session->stream), SOL_SOCKET, SO_PEERCRED, &user,
                    &(socklen_t){sizeof user}))
-        return STANDING_ANYONE;
+        return;
+    session->user = user.uid;
     if (user.uid == 0 || user.uid == geteuid())
-        return STANDING_OWNER;
-    bool at_seat = (sd_seat_get_active("seat0", NULL, &seated) >= 0 && seated == user.uid) ||
-                   sd_uid_get_seats(user.uid, 1, NULL) > 0;
-    return at_seat ? STANDING_SEATED : STANDING_ANYONE;
+        session->standing = STANDING_OWNER;
+    else if ((sd_seat_get_active("seat0", NULL, &seated) >= 0 && seated == user.uid) ||
+             sd_uid_get_seats(user.uid, 1, NULL) > 0)
+        session->standing = STANDING_SEATED;
 }
 
 static void carry_out(Session *session, const json_t *request) {
     Span name = span_of(json_string_value(json_object_get(request, "command")));
-    bool only_reads = span_is(name, CONTROL_STATUS) ||
+    bool only_reads = span_is(name, CONTROL_STATUS) || span_is(name, CONTROL_WATCH) ||
+                      span_is(name, CONTROL_TUNNELS) ||
                       (span_is(name, CONTROL_HTTPS) && !json_object_get(request, "hosts"));
-    session->standing = standing_of(session);
+    identify(session);
     if (!only_reads && session->standing == STANDING_ANYONE) {
         refuse(session, "Only root, the agent's own user and the user at the screen may change it "
                         "or ask about a URL.");
@@ -241,7 +297,7 @@ static void on_data(void *owner, Span data) {
 
 static void on_ended(void *owner) {
     Session *session = owner;
-    if (!session->asked)
+    if (!session->asked || session->told)
         stream_close(session->stream);
 }
 

@@ -174,6 +174,7 @@ static void on_timer(Timer *timer) {
     if (!target->name && !target->place_count) {
         target_free(target);
     } else if (target->state == TARGET_RESOLVING) {
+        target->failure = failure_of(504, "dns", "It does not say where it is.");
         try_later(target);
     } else if (needs_no_link(target) || is_stranger(target)) {
         return;
@@ -324,6 +325,17 @@ void dialler_stop(Dialler *dialler) {
 void dialler_deinit(Dialler *dialler) {
     LIST_EACH (target, &dialler->targets, Target, member)
         target_free(target);
+}
+
+Census dialler_census(const Dialler *dialler) {
+    Census census = {0};
+    LIST_EACH (target, &dialler->targets, Target, member) {
+        if (target->name || !target->place_count || needs_no_link(target))
+            continue;
+        census.strangers += is_stranger(target);
+        census.unreachable += !is_stranger(target) && target->failure.status;
+    }
+    return census;
 }
 
 void dialler_report(const Dialler *dialler, void (*report)(void *context, const char *problem),

@@ -31,6 +31,13 @@ void dialler_stop(Dialler *dialler);
 /* After the loop has run out. */
 void dialler_deinit(Dialler *dialler);
 
+/* Of the announced agents that are not linked. */
+typedef struct {
+    size_t unreachable;
+    size_t strangers; /* in another group, or in none */
+} Census;
+
+Census dialler_census(const Dialler *dialler);
 /* Why a configured peer is not linked: one sentence each, to `report`. */
 void dialler_report(const Dialler *dialler, void (*report)(void *context, const char *problem),
                     void *context);

@@ -64,12 +64,13 @@ static void make_plain(Text *text) {
 }
 
 const char *file_read_text(const char *path, Text *text) {
-    FILE *file = fopen(path, "rbe");
+    FILE *file = path ? fopen(path, "rbe") : stdin;
     if (!file)
         return strerror(errno);
     text_commit(text, fread(text_reserve(text, TEXT_FILE_MAX + 1), 1, TEXT_FILE_MAX + 1, file));
     const char *error = ferror(file) ? strerror(errno) : NULL;
-    fclose(file);
+    if (path)
+        fclose(file);
     if (error || text->size > TEXT_FILE_MAX)
         return error ? error : "it is larger than 256 KiB";
     const char *encoding = encoding_of(text_span(text));

@@ -4,7 +4,7 @@
 #include "base/text.h"
 
 /* Reads it as plain UTF-8 with LF line ends, however an editor saved it. Returns why it could not,
- * or NULL; errno then tells a missing file. */
+ * or NULL; errno then tells a missing file. A NULL path is standard input. */
 const char *file_read_text(const char *path, Text *text);
 
 /* The caller frees it. */

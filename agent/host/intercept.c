@@ -48,7 +48,24 @@ static KnownClient *note_client(Proxy *proxy, const Id *id) {
     return known;
 }
 
-/* Programs differ in the ciphers that they offer, leaving out those that they pick at random. */
+static size_t number_at(Span hello, size_t at) {
+    const uint8_t *bytes = (const uint8_t *)hello.data;
+    return at + 2 <= hello.size ? (size_t)(bytes[at] << 8 | bytes[at + 1]) : 0;
+}
+
+/* One bit for each of the first 64 types, leaving out those that come and go in one program. */
+static uint64_t extensions_at(Span hello, size_t at) {
+    uint64_t types = 0;
+    for (; at + 4 <= hello.size; at += 4 + number_at(hello, at + 2)) {
+        size_t type = number_at(hello, at);
+        if (type < 64 && type != TLSEXT_TYPE_padding && type != TLSEXT_TYPE_psk &&
+            type != TLSEXT_TYPE_early_data)
+            types |= UINT64_C(1) << type;
+    }
+    return types;
+}
+
+/* Programs differ in the ciphers and extensions that they offer, other than at random. */
 static Id identify(Span hello, Span host) {
     const uint8_t *bytes = (const uint8_t *)hello.data;
     Text look = {0};
@@ -56,7 +73,9 @@ static Id identify(Span hello, Span host) {
     size_t at = hello.size > HELLO_SESSION_AT
                     ? HELLO_SESSION_AT + 1 + (size_t)bytes[HELLO_SESSION_AT]
                     : hello.size;
-    size_t end = at + 2 <= hello.size ? at + 2 + (size_t)(bytes[at] << 8 | bytes[at + 1]) : 0;
+    size_t end = at + 2 + number_at(hello, at);
+    uint64_t extensions = end < hello.size ? extensions_at(hello, end + 1 + bytes[end] + 2) : 0;
+    text_append(&look, &extensions, sizeof extensions);
     for (at += 2; at + 2 <= end && at + 2 <= hello.size; at += 2) {
         if (bytes[at] != bytes[at + 1] || (bytes[at] & 0x0f) != 0x0a) /* RFC 8701 */
             text_append(&look, bytes + at, 2);

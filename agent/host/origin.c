@@ -103,6 +103,9 @@ static void deliver_head(Call *call, OriginHead *head) {
     } else {
         call->state = CALL_BODY;
         head->local_address = is_from_local_address(call);
+        if (!head->local_address)
+            signs_note_response(call->origin->signs, call->host, &head->response.fields,
+                                env_wall(&call->loop->env));
         fetch_on_head(call->fetch, head);
     }
 }

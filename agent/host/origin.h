@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/networks.h"
+#include "host/signs.h"
 #include "host/transfers.h"
 #include "node/ports.h"
 
@@ -20,6 +21,7 @@ void request_body_leave(RequestBody **body, Timer **side);
 typedef struct {
     Transfers *transfers;
     const Networks *networks;
+    Signs *signs;
     int64_t timeout;
 } Origin;
 

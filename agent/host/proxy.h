@@ -4,6 +4,7 @@
 #include "host/authority.h"
 #include "host/listener.h"
 #include "host/settings.h"
+#include "host/signs.h"
 #include "host/stream.h"
 #include "host/transfers.h"
 #include "node/node.h"
@@ -20,6 +21,10 @@ typedef struct {
     Node *node;
     Transfers *transfers;
     const Settings *settings;
+    Signs *signs;
+    /* Writes the whole response to a request that is for the proxy itself. */
+    void (*answer)(void *owner, const HttpRequest *http, Text *out);
+    void *owner;
     Listener *listeners[2];
     List clients;
     List tunnels;
@@ -35,7 +40,8 @@ typedef struct {
 
 extern const ClientPort client_port;
 
-/* The caller has set the first four members. Returns a message that the caller frees, or NULL. */
+/* The caller has set the members up to `owner`. Returns a message that the caller frees, or NULL.
+ */
 char *proxy_open(Proxy *proxy);
 /* ADDRESS:PORT; the caller frees it. */
 char *proxy_address(const Proxy *proxy);

@@ -29,8 +29,10 @@ static json_t *discovery_of(const Agent *agent) {
     const char *problem = networks_are_all_foreign(&agent->networks)
                               ? "no network here is trusted (see `nearcache network`)"
                               : discovery_problem(agent->discovery);
-    return json_pack("{ss so}", "state", problem ? "unavailable" : "running", "reason",
-                     problem ? status_text(problem) : json_null());
+    Census census = dialler_census(&agent->dialler);
+    return json_pack("{ss so si si}", "state", problem ? "unavailable" : "running", "reason",
+                     problem ? status_text(problem) : json_null(), "unreachable",
+                     (int)census.unreachable, "other_groups", (int)census.strangers);
 }
 
 static json_t *networks_of(const Agent *agent) {
@@ -84,39 +86,86 @@ static json_t *counts_of(const Count *counts) {
     return object;
 }
 
-json_t *status_of(const Agent *agent) {
-    NodeStatus node = node_status(agent->node);
+const char *status_parent_address(const char *url) {
+    const char *at = url ? strrchr(url, '@') : NULL;
+    return at ? at + 1 : url ? url + strlen("http://") : NULL;
+}
+
+static void add_counts(json_t *status, const Agent *agent, const NodeStatus *node) {
+    const Ledger *ledger = &agent->ledger;
+    const Count bytes[] = {{"local", node->bytes.local},          {"peer", node->bytes.peer},
+                           {"origin", node->bytes.origin},        {"served", node->bytes.served},
+                           {"tunnelled", agent->proxy.tunnelled}, {0}};
+    const Count saved[] = {{"today", ledger_saved_today(ledger)},
+                           {"total", ledger_saved(&ledger->total)},
+                           {"since", ledger->total.start},
+                           {0}};
+    const Count missed[] = {{"first", node->missed[MISS_FIRST]},
+                            {"changed", node->missed[MISS_CHANGED]},
+                            {"reload", node->missed[MISS_RELOAD]},
+                            {"personal", node->missed[MISS_PERSONAL]},
+                            {"uncacheable", node->missed[MISS_UNCACHEABLE]},
+                            {"unverified", node->missed[MISS_UNVERIFIED]},
+                            {"alone", node->missed[MISS_ALONE]},
+                            {"slower", node->missed[MISS_SLOWER]},
+                            {0}};
+    const Count requests[] = {
+        {"all", agent->signs.requests}, {"browsers", agent->signs.browser_requests}, {0}};
+    const Count queries[] = {{"sent", node->queries.sent},
+                             {"received", node->queries.received},
+                             {"duplicates", node->queries.duplicates},
+                             {"forwarded", node->queries.forwarded},
+                             {0}};
+    const Count transfers[] = {{"uploads", (int64_t)node->uploads},
+                               {"downloads", (int64_t)node->downloads},
+                               {"fetches", (int64_t)node->fetches},
+                               {"tunnels", (int64_t)list_count(&agent->proxy.tunnels)},
+                               {0}};
+    const Count rejected[] = {
+        {"mismatches", node->mismatches}, {"throttled", node->throttled}, {0}};
+    json_object_set_new(status, "bytes", counts_of(bytes));
+    json_object_set_new(status, "saved", counts_of(saved));
+    json_object_set_new(status, "missed", counts_of(missed));
+    json_object_set_new(status, "requests", counts_of(requests));
+    json_object_set_new(status, "queries", counts_of(queries));
+    json_object_set_new(status, "transfers", counts_of(transfers));
+    json_object_set_new(status, "rejected", counts_of(rejected));
+    json_object_set_new(status, "lines", json_integer((json_int_t)node->lines));
+}
+
+static void add_store_and_problems(json_t *status, const Agent *agent) {
     StoreStatus store = store_status(agent->store);
+    json_t *stored = counts_of((Count[]){{"bytes", store.bytes},
+                                         {"limit", store.limit},
+                                         {"objects", store.objects},
+                                         {"pending_writes", store.pending_writes},
+                                         {0}});
+    json_object_set_new(stored, "directory", status_text(agent->settings->cache_directory));
+    json_object_set_new(status, "store", stored);
     json_t *problems = json_array();
     add_problem(problems, store.problem);
     add_problem(problems, agent->group.problem);
     add_problem(problems, agent->proxy.problem);
-    const char *not_uploading = agent_why_not_uploading(agent);
-    const Count rejected[] = {{"mismatches", node.mismatches}, {"throttled", node.throttled}, {0}};
     dialler_report(&agent->dialler, add_problem, problems);
-    const Count bytes[] = {{"local", node.bytes.local},           {"peer", node.bytes.peer},
-                           {"origin", node.bytes.origin},         {"served", node.bytes.served},
-                           {"tunnelled", agent->proxy.tunnelled}, {0}};
-    const Count stored[] = {{"bytes", store.bytes},
-                            {"limit", store.limit},
-                            {"objects", store.objects},
-                            {"pending_writes", store.pending_writes},
-                            {0}};
-    const Count queries[] = {{"sent", node.queries.sent},
-                             {"received", node.queries.received},
-                             {"duplicates", node.queries.duplicates},
-                             {"forwarded", node.queries.forwarded},
-                             {0}};
-    const Count transfers[] = {
-        {"uploads", (int64_t)node.uploads}, {"downloads", (int64_t)node.downloads}, {0}};
+    json_object_set_new(status, "problems", problems);
+}
 
+json_t *status_of(Agent *agent) {
+    agent_count_bytes(agent);
+    NodeStatus node = node_status(agent->node);
+    const char *not_uploading = agent_why_not_uploading(agent);
+    const char *parent = status_parent_address(transfers_parent(agent->transfers));
+    int port = agent->gate.count ? agent->gate.port : 0;
+    int64_t wanted_port = agent->settings->peer_port;
     json_t *status = json_object();
     char *address = proxy_address(&agent->proxy);
     json_object_set_new(status, "version", json_string(NEARCACHE_VERSION));
     json_object_set_new(status, "name", status_text(agent->settings->name));
     json_object_set_new(status, "listen", json_string(address));
-    json_object_set_new(status, "peer_port",
-                        json_integer(agent->gate.count ? agent->gate.port : 0));
+    json_object_set_new(status, "parent_proxy", parent ? status_text(parent) : json_null());
+    json_object_set_new(status, "peer_port", json_integer(port));
+    json_object_set_new(status, "peer_port_taken",
+                        json_boolean(port && wanted_port && port != wanted_port));
     json_object_set_new(status, "anonymous_only", json_boolean(node.anonymous_only));
     json_object_set_new(status, "paused", json_boolean(node.paused));
     json_object_set_new(status, "peers", peers_of(agent));
@@ -126,18 +175,50 @@ json_t *status_of(const Agent *agent) {
     json_object_set_new(status, "https", json_pack("{so}", "hosts", status_of_https_hosts(agent)));
     json_object_set_new(status, "uploading",
                         json_pack("{sb ss?}", "allowed", !not_uploading, "reason", not_uploading));
-    json_object_set_new(status, "rejected", counts_of(rejected));
-    json_object_set_new(status, "bytes", counts_of(bytes));
-    json_object_set_new(status, "store", counts_of(stored));
-    json_object_set_new(status, "queries", counts_of(queries));
-    json_object_set_new(status, "transfers", counts_of(transfers));
-    json_object_set_new(status, "lines", json_integer((json_int_t)node.lines));
-    json_object_set_new(status, "problems", problems);
+    json_object_set_new(status, "clock_skew",
+                        json_integer(signs_clock_skew(&agent->signs) / SECOND));
+    add_counts(status, agent, &node);
+    add_store_and_problems(status, agent);
     free(address);
     return status;
 }
 
-json_t *status_with_object(const Agent *agent, const ObjectStatus *object) {
+json_t *status_with_history(Agent *agent) {
+    json_t *status = status_of(agent);
+    json_t *history = json_array();
+    for (size_t i = 0; i < agent->ledger.count; i++) {
+        const LedgerRow *hour = &agent->ledger.hours[i];
+        json_array_append_new(history,
+                              counts_of((Count[]){{"start", hour->start},
+                                                  {"local", hour->bytes[LEDGER_LOCAL]},
+                                                  {"peer", hour->bytes[LEDGER_PEER]},
+                                                  {"origin", hour->bytes[LEDGER_ORIGIN]},
+                                                  {"served", hour->bytes[LEDGER_SERVED]},
+                                                  {"tunnelled", hour->bytes[LEDGER_TUNNELLED]},
+                                                  {0}}));
+    }
+    json_object_set_new(status, "history", history);
+    return status;
+}
+
+json_t *status_of_tunnels(const Agent *agent, uid_t user) {
+    json_t *list = json_array();
+    for (size_t i = 0; i < TUNNELLED_HOSTS_KEPT; i++) {
+        const TunnelledHost *host = &agent->signs.hosts[i];
+        if (!host->bytes || host->user != user)
+            continue;
+        size_t place = 0;
+        while (json_integer_value(json_object_get(json_array_get(list, place), "bytes")) >
+               host->bytes)
+            place++;
+        json_array_insert_new(list, place,
+                              json_pack("{so sI}", "host", status_text(host->host), "bytes",
+                                        (json_int_t)host->bytes));
+    }
+    return list;
+}
+
+json_t *status_with_object(Agent *agent, const ObjectStatus *object) {
     json_t *facts =
         json_pack("{sI sb}", "replicas", (json_int_t)object->replicas, "held", object->held);
     if (object->held)

@@ -6,7 +6,7 @@
 struct Transfers {
     Loop *loop;
     CURLM *multi;
-    const char *parent_proxy;
+    char *parent_proxy;
     uv_timer_t timer;
     size_t count;
     bool wants_drop;
@@ -115,14 +115,23 @@ void transfers_drop_connections(Transfers *transfers) {
     loop_soon(transfers->loop, &transfers->drop);
 }
 
-Transfers *transfers_new(Loop *loop, const char *parent_proxy) {
+Transfers *transfers_new(Loop *loop) {
     if (curl_global_init(CURL_GLOBAL_DEFAULT))
         abort();
     Transfers *transfers = NEW(Transfers);
-    *transfers = (Transfers){.loop = loop, .parent_proxy = parent_proxy, .drop.fire = on_drop};
+    *transfers = (Transfers){.loop = loop, .drop.fire = on_drop};
     uv_timer_init(&loop->uv, &transfers->timer);
     open_multi(transfers);
     return transfers;
+}
+
+void transfers_set_parent(Transfers *transfers, const char *url) {
+    free(transfers->parent_proxy);
+    transfers->parent_proxy = url ? alloc_string(url) : NULL;
+}
+
+const char *transfers_parent(const Transfers *transfers) {
+    return transfers->parent_proxy;
 }
 
 static void on_closed(uv_handle_t *handle) {
@@ -132,6 +141,7 @@ static void on_closed(uv_handle_t *handle) {
 void transfers_close(Transfers *transfers) {
     loop_cancel(transfers->loop, &transfers->drop);
     curl_multi_cleanup(transfers->multi);
+    free(transfers->parent_proxy);
     uv_close((uv_handle_t *)&transfers->timer, on_closed);
 }
 

@@ -20,8 +20,10 @@ struct Transfer {
     char error[CURL_ERROR_SIZE];
 };
 
-/* `parent_proxy` may be NULL, and outlives this. */
-Transfers *transfers_new(Loop *loop, const char *parent_proxy);
+Transfers *transfers_new(Loop *loop);
+/* For transfers to come. `url` may be NULL. */
+void transfers_set_parent(Transfers *transfers, const char *url);
+const char *transfers_parent(const Transfers *transfers);
 /* Every transfer must have been deinitialised. */
 void transfers_close(Transfers *transfers);
 Loop *transfers_loop(const Transfers *transfers);

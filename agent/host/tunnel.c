@@ -28,10 +28,14 @@ struct Tunnel {
     Side origin;
     Dial *dial;
     bool answered;
-    char *secure_host; /* for an upgrade inside TLS */
-    Text request;      /* for an upgrade */
-    Text early;        /* from the client */
-    Text head;         /* from the origin */
+    char *host;
+    bool secure;   /* an upgrade inside TLS */
+    uid_t user;    /* the client's, once it has had enough to be noted */
+    int64_t noted; /* bytes to the client */
+    int64_t unnoted;
+    Text request; /* for an upgrade */
+    Text early;   /* from the client */
+    Text head;    /* from the origin */
     Timer deadline;
 };
 
@@ -88,12 +92,24 @@ static void on_deadline(Timer *timer) {
         abort_tunnel(tunnel);
 }
 
+static void count_to_client(Tunnel *tunnel, size_t size) {
+    tunnel->proxy->tunnelled += (int64_t)size;
+    tunnel->unnoted += (int64_t)size;
+    if (tunnel->unnoted < TUNNEL_NOTABLE)
+        return;
+    if (!tunnel->noted)
+        tunnel->user = socket_remote_user(stream_socket(tunnel->client.stream));
+    signs_note_tunnelled(tunnel->proxy->signs, tunnel->host, tunnel->user, tunnel->unnoted);
+    tunnel->noted += tunnel->unnoted;
+    tunnel->unnoted = 0;
+}
+
 static void pass(Side *from, Span data) {
     Side *to = other_side(from);
     if (!to->stream)
         return;
     if (to == &from->tunnel->client)
-        from->tunnel->proxy->tunnelled += (int64_t)data.size;
+        count_to_client(from->tunnel, data.size);
     stream_write_now(to->stream, data);
     if (stream_backlog(to->stream))
         stream_set_reading(from->stream, false);
@@ -206,7 +222,7 @@ static void on_closed(void *owner) {
         text_deinit(&tunnel->request);
         text_deinit(&tunnel->early);
         text_deinit(&tunnel->head);
-        free(tunnel->secure_host);
+        free(tunnel->host);
         free(tunnel);
     } else if (tunnel->state == TUNNEL_UPGRADING && side == &tunnel->origin) {
         fail(tunnel, insecure ? &(Failure){502, "tls",
@@ -237,8 +253,7 @@ static void secure_origin(Tunnel *tunnel) {
     if (!config->context)
         tls_config_for_origins(config);
     SSL *ssl = stream_secure(tunnel->origin.stream, config, true);
-    if (SSL_set1_host(ssl, tunnel->secure_host) &&
-        SSL_set_tlsext_host_name(ssl, tunnel->secure_host))
+    if (SSL_set1_host(ssl, tunnel->host) && SSL_set_tlsext_host_name(ssl, tunnel->host))
         stream_feed(tunnel->origin.stream, span_of(""));
     else
         stream_close(tunnel->origin.stream);
@@ -255,7 +270,7 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
              socket < 0 ? failure : &(Failure){502, "connect", "The connection broke at once."});
     } else if (tunnel->request.size) {
         tunnel->state = TUNNEL_UPGRADING;
-        if (tunnel->secure_host)
+        if (tunnel->secure)
             secure_origin(tunnel);
         stream_write_copy(tunnel->origin.stream, text_span(&tunnel->request));
         close_within(tunnel, tunnel->proxy->settings->origin_timeout);
@@ -301,8 +316,8 @@ void tunnel_open(Proxy *proxy, Stream *client, const HttpRequest *http, Span ear
         fail(tunnel, &failure);
         return;
     }
-    if (url.secure)
-        tunnel->secure_host = span_copy(url_bare_host(&url));
+    tunnel->secure = url.secure;
+    tunnel->host = span_copy(url_bare_host(&url));
     Fields fields = {0};
     node_forwarded_fields(proxy->node, http, &url, &fields);
     if (!is_connect)

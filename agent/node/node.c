@@ -35,6 +35,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     table_init(&node->uploads, seed);
     routes_init(&node->grants, seed);
     routes_init(&node->redirects, seed);
+    routes_init(&node->disputed, seed);
     list_init(&node->busy_entries);
     list_init(&node->idle_entries);
     list_init(&node->revalidations);
@@ -66,6 +67,7 @@ void node_free(Node *node) {
     table_deinit(&node->uploads);
     routes_deinit(&node->grants);
     routes_deinit(&node->redirects);
+    routes_deinit(&node->disputed);
     sealer_deinit(&node->sealer);
     gossip_deinit(&node->gossip);
     flood_deinit(&node->flood);
@@ -74,8 +76,9 @@ void node_free(Node *node) {
 }
 
 NodeStatus node_status(const Node *node) {
-    return (NodeStatus){
+    NodeStatus status = {
         .bytes = node->bytes,
+        .fetches = list_count(&node->fetches),
         .queries = node->flood.queries,
         .uploads = node->uploads.count,
         .downloads = node->downloads.count,
@@ -85,6 +88,8 @@ NodeStatus node_status(const Node *node) {
         .anonymous_only = node->anonymous_only,
         .paused = node->paused,
     };
+    memcpy(status.missed, node->missed, sizeof status.missed);
+    return status;
 }
 
 const Peers *node_peers(const Node *node) {

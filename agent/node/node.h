@@ -42,8 +42,23 @@ typedef struct {
     int64_t served;
 } ByteCounts;
 
+/* Why bytes came from the origin. */
+typedef enum {
+    MISS_FIRST,
+    MISS_CHANGED,
+    MISS_RELOAD,
+    MISS_PERSONAL,
+    MISS_UNCACHEABLE,
+    MISS_UNVERIFIED,
+    MISS_ALONE,
+    MISS_SLOWER,
+    MISS_KINDS
+} MissKind;
+
 typedef struct {
     ByteCounts bytes;
+    int64_t missed[MISS_KINDS];
+    size_t fetches;
     QueryCounts queries;
     size_t uploads;
     size_t downloads;

@@ -4,6 +4,7 @@
 #include "http/date.h"
 #include "http/range.h"
 #include "http/validators.h"
+#include "node/check.h"
 #include "node/race.h"
 
 void reply_deinit(Reply *reply) {
@@ -186,7 +187,28 @@ static void send_head(Request *request) {
     text_deinit(&reply->fields);
 }
 
+static MissKind kind_of_miss(const Request *request) {
+    const Fill *fill = request->reader.fill;
+    const Node *node = request->node;
+    if (!fill->entry)
+        return fields_get(&request->http.fields, "Authorization") ? MISS_PERSONAL
+                                                                  : MISS_UNCACHEABLE;
+    if (fill->record.personal || fill->record.kept_home ||
+        node_keeps_home(node, url_bare_host(&request->url)))
+        return MISS_PERSONAL;
+    if (span_is(span_of(request->miss), "request"))
+        return MISS_RELOAD;
+    if (span_is(span_of(request->miss), "stale") && request->reply.basis == BASIS_ORIGIN)
+        return MISS_CHANGED;
+    if (node->paused || !node->peers.up_count)
+        return MISS_ALONE;
+    if (!check_admits_peers(fill))
+        return MISS_UNVERIFIED;
+    return list_is_empty(&fill->entry->offers) ? MISS_FIRST : MISS_SLOWER;
+}
+
 void reply_send_head(Request *request) {
+    request->reply.miss_kind = kind_of_miss(request);
     if (request->reply.status == 200 && request->reply.has_body && request->client)
         tap_begin(&request->tap, &request->url, &request->http.fields);
     write_cache_status(request, &request->reply.fields);
@@ -214,6 +236,7 @@ static void count_delivery(Request *request, size_t size) {
         return;
     ByteCounts *bytes = &request->node->bytes;
     bytes->origin += origin;
+    request->node->missed[request->reply.miss_kind] += origin;
     bytes->peer += peer;
     bytes->local += max64((int64_t)size - origin - peer, 0);
 }

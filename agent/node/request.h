@@ -31,6 +31,7 @@ typedef struct {
     bool came_as_http10;
     bool stored;
     bool from_peer;
+    MissKind miss_kind; /* of whatever the origin supplies */
 
     /* multipart/byteranges */
     Extents parts;

@@ -284,7 +284,8 @@ Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Deman
     int64_t now = node_wall(entry->node);
     bool has_cookie = fields_get(request, "Cookie");
     /* The head must then be the origin's. */
-    if (check_is_strict(entry) && !entry->digest.kind)
+    if ((check_is_strict(entry) && !entry->digest.kind) ||
+        routes_find(&entry->node->disputed, &entry->item.key, node_now(entry->node)))
         return local;
     Offer *best = NULL;
     LIST_EACH (offer, &entry->offers, Offer, member) {

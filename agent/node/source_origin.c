@@ -69,8 +69,13 @@ static bool fits(Source *source, const OriginHead *head, Extent *part) {
     }
     bool forbidden = record.directives.no_store || record.directives.is_private;
     record_deinit(&record);
-    if ((!alike && head->response.status < 500 && head->response.status != 429) || forbidden)
+    bool differs = !alike && head->response.status < 500 && head->response.status != 429;
+    if (differs || forbidden)
         fill_retire(fill);
+    /* The peer may only be out of date, so it is not shunned; but the retry is the origin's. */
+    if (differs && fill->record.tainted)
+        routes_add(&fill->node->disputed, &fill->entry->item.key, 0, node_now(fill->node),
+                   sizeof(Route));
     return alike && part->start <= source->position && source->aim < part->end;
 }
 

@@ -15,6 +15,7 @@ struct Node {
     bool uploads_barred;
     int64_t mismatches;
     ByteCounts bytes;
+    int64_t missed[MISS_KINDS];
 
     Table entries;
     List busy_entries;
@@ -24,6 +25,7 @@ struct Node {
     int64_t next_key;
     PortalWatch portals;
     Routes redirects;
+    Routes disputed; /* IDs for which the origin has just contradicted a peer's copy */
 
     List revalidations; /* requests that run in the background */
     List fetches;

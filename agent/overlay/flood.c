@@ -106,6 +106,12 @@ PeerRef flood_receive(Flood *flood, const Peer *from, const PeerMessage *message
         flood->queries.duplicates += is_query;
         return 0;
     }
+    /* A walk of our own that has come back must not be flooded from here. */
+    if (known && walks && !known->route.peer) {
+        if (message->ttl > 1)
+            step_on(flood, from, message, line);
+        return 0;
+    }
     Trail *trail =
         known ? known : routes_add(&flood->by_guid, &guid, from->ref, now_of(flood), sizeof(Trail));
     flood->queries.received += is_query && !known;

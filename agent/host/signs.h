@@ -1,0 +1,38 @@
+/* What the agent notices in passing, for `nearcache doctor`. None of it is written to disk. */
+#pragma once
+
+#include "base/crypto.h"
+#include "base/limits.h"
+#include "http/message.h"
+
+#include <sys/types.h>
+
+typedef struct {
+    Id host;
+    int64_t skew;
+} ClockSample;
+
+typedef struct {
+    char host[HOST_SIZE_MAX + 1];
+    uid_t user;
+    int64_t bytes;
+} TunnelledHost;
+
+typedef struct {
+    int64_t requests;
+    int64_t browser_requests;
+    ClockSample clocks[CLOCK_SAMPLES];
+    size_t clock_count;
+    TunnelledHost hosts[TUNNELLED_HOSTS_KEPT];
+} Signs;
+
+void signs_note_request(Signs *signs, const Fields *request);
+void signs_note_response(Signs *signs, const char *host, const Fields *response, int64_t now);
+void signs_note_tunnelled(Signs *signs, const char *host, uid_t user, int64_t bytes);
+void signs_forget_hosts(Signs *signs);
+
+/* Milliseconds by which this computer's clock is ahead of every origin's, or behind; else 0. */
+int64_t signs_clock_skew(const Signs *signs);
+
+/* Who owns the other end of a TCP connection within this computer; -1 if that cannot be told. */
+uid_t socket_remote_user(int socket);
