@@ -28,6 +28,7 @@ includes = include_directories('.', 'agent')
 subdir('proto')
 subdir('agent')
 executable('nearcache', 'agent/main.c', dependencies: host, install: true)
+subdir('share')
 if import('fs').exists('tray/meson.build')
   subdir('tray')
 endif
