@@ -49,6 +49,8 @@ class Agent:
         self.port = 0
         self.cache_file = home / "cache" / "nearcache" / "cache.db"
         self.config_file = home / "config" / "nearcache" / "nearcache.conf"
+        self.state_directory = home / "state" / "nearcache"
+        self.certificate = home / "authority.pem"  # Written by `intercept`.
         self.env = {name: f"{value}:{os.environ.get(name, '')}"
                     for name, value in SANITIZER_OPTIONS.items()}
         self.env["HOME"] = str(home)
@@ -145,12 +147,28 @@ class Agent:
         """Everything printed, over all starts."""
         return self._log_file.read_text(errors="replace")
 
-    def command(self, *words: str, check: bool = True) -> subprocess.CompletedProcess:
+    def command(self, *words: str, check: bool = True,
+                input: str | None = None) -> subprocess.CompletedProcess:
         """Run `nearcache WORDS...` as this agent's user."""
-        result = self.host.run([binary(), *words], env=self.env, check=check, timeout=PATIENCE)
+        result = self.host.run([binary(), *words], env=self.env, check=check, input=input,
+                               timeout=PATIENCE)
         if SANITIZER_REPORT.search(result.stderr):
             raise AgentError(f"`nearcache {' '.join(words)}`:\n{result.stderr}")
         return result
+
+    def ask(self, **request: Any) -> dict[str, Any]:
+        """Put a request of proto/control.h to the agent, and return its answer."""
+        with socket.socket(socket.AF_UNIX) as control:
+            control.settimeout(PATIENCE)
+            control.connect(str(self.home / "run" / "nearcache" / "control"))
+            control.sendall(json.dumps(request).encode() + b"\n")
+            with control.makefile() as answer:
+                return json.loads(answer.readline())
+
+    def intercept(self, *hosts: str) -> Path:
+        """List hosts for HTTPS, and return the agent's certificate. It is installed nowhere."""
+        self.certificate.write_text(self.ask(command="https", hosts=hosts)["certificate"])
+        return self.certificate
 
     def status(self) -> dict[str, Any]:
         return json.loads(self.command("status", "--json").stdout)

@@ -91,7 +91,10 @@ class AptRepository:
 class AptClient:
     """Reads none of this machine's apt settings or lists, and installs nothing."""
 
-    def __init__(self, host: Host, directory: Path, url: str, proxy: str = "") -> None:
+    def __init__(self, host: Host, directory: Path, url: str, proxy: str = "",
+                 authority: Path | None = None) -> None:
+        """`authority` is the one certificate that is trusted for HTTPS."""
+        self.lists = directory / "var" / "lib" / "apt" / "lists"
         self._host = host
         self._archives = directory / "var" / "cache" / "apt" / "archives"
         self._settings = directory / "apt.conf"
@@ -109,6 +112,8 @@ class AptClient:
             Acquire::Languages "none";
             Acquire::Retries "0";
             Acquire::http::Proxy "{proxy or "DIRECT"}";
+            Acquire::https::Proxy "{proxy or "DIRECT"}";
+            Acquire::https::CaInfo "{authority or ""}";
             """)
 
     def apt_get(self, *words: str, timeout: float = 120) -> str:

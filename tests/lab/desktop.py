@@ -1,8 +1,9 @@
 """One desktop on the lab's LAN."""
 
+import contextlib
 import enum
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterator
 
 from . import addresses
 from .agent import Agent
@@ -97,6 +98,13 @@ class Desktop(Machine):
 
     def replug(self) -> None:
         self._switch.run(["ip", "link", "set", self.name, "master", "lan"])
+
+    @contextlib.contextmanager
+    def link_down(self) -> Iterator[None]:
+        """Take eth0 down for a `with` block, as a change of Wi-Fi does. It returns with IPv4."""
+        self.shell("ip link set eth0 down")
+        yield
+        self.shell(f"ip link set eth0 up; ip route replace default via {addresses.GATEWAY}")
 
     def agent(self, *arguments: str, start: bool = True, **settings: Any) -> Agent:
         """Add an agent, which the lab stops and checks when it closes."""

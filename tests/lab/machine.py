@@ -10,6 +10,7 @@ import functools
 import os
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, Callable, Sequence, TypeVar
 
 from .host import Command, Host, environment
@@ -98,6 +99,15 @@ class Machine(Host):
 
     def shell(self, script: str) -> str:
         return self.run(["sh", "-ec", script]).stdout
+
+    def wire(self, interface: str, other: "Machine", its_interface: str) -> None:
+        """Run a cable to another machine. Both ends are up, and have no address."""
+        status = Path(f"/proc/{other._init.pid}/status").read_text()
+        pid_in_lab = status.split("NSpid:")[1].splitlines()[0].split()[-1]
+        self.shell(f"""
+            ip link add {interface} type veth peer name {its_interface} netns {pid_in_lab}
+            ip link set {interface} up""")
+        other.shell(f"ip link set {its_interface} up")
 
     def traffic(self, interface: str) -> "Traffic":
         def read() -> str:

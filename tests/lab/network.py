@@ -21,7 +21,7 @@ from .workspace import Workspace
 
 # The bridge's address is fixed, or it would change as desktops join. Snooping would hold back mDNS.
 SWITCH = f"""
-    ip link add lan address 02:00:00:00:00:01 type bridge mcast_snooping 0
+    ip link add lan address {addresses.GATEWAY_MAC} type bridge mcast_snooping 0
     ip link set lan up
     ip address add {addresses.GATEWAY}/{addresses.LAN_PREFIX} dev lan
     ip address add {addresses.GATEWAY6}/64 dev lan

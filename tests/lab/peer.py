@@ -70,21 +70,37 @@ def unseal(key: bytes, kind: int, message: dict) -> bytes:
     return AESGCM(key).decrypt(sealed[:12], sealed[12:], context)
 
 
+def frame(kind: int, extra: bytes = b"", **fields: int | bytes) -> bytes:
+    body = bytes([kind]) + encode({NUMBERS[name]: value for name, value in fields.items()}) + extra
+    return len(body).to_bytes(4, "big") + body
+
+
+def id_of(url: str) -> bytes:
+    return hashlib.md5(url.encode()).digest()
+
+
+def line_head(object_id: bytes) -> bytes:
+    """For `lines`: the sender holds the whole object."""
+    head = encode({1: object_id, 2: 1, 3: 1, 6: 1})
+    return put_number(len(head)) + head
+
+
 class Peer:
     """One greeted link to an agent."""
 
-    def __init__(self, connection: socket.socket, name: str = "scripted") -> None:
+    def __init__(self, connection: socket.socket, name: str = "scripted",
+                 node: bytes | None = None) -> None:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         connection.settimeout(PATIENCE)
         self.socket = context.wrap_socket(connection)
         self._input = self.socket.makefile("rb")
-        self.send(HELLO, version=1, node=os.urandom(16), name=name.encode(), interval=60_000)
+        self.send(HELLO, version=1, node=node or os.urandom(16), name=name.encode(),
+                  interval=60_000)
         self.hello = self.expect(HELLO)
 
     def send(self, kind: int, extra: bytes = b"", **fields: int | bytes) -> None:
-        body = bytes([kind]) + encode({NUMBERS[name]: value for name, value in fields.items()})
-        self.socket.sendall(len(body + extra).to_bytes(4, "big") + body + extra)
+        self.socket.sendall(frame(kind, extra, **fields))
 
     def receive(self) -> tuple[int, dict]:
         body = self._input.read(int.from_bytes(self._input.read(4), "big"))
@@ -101,7 +117,7 @@ class Peer:
     def query(self, url: str, proof: bytes | None = None) -> bytes:
         """Ask for the URL, and return the query's GUID."""
         guid = os.urandom(16)
-        self.send(QUERY, guid=guid, id=hashlib.md5(url.encode()).digest(), ttl=1, rank=1 << 40,
+        self.send(QUERY, guid=guid, id=id_of(url), ttl=1, rank=1 << 40,
                   proof=proof or derive(secret_of(url), "nearcache query", guid)[:16])
         return guid
 
