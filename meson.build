@@ -29,9 +29,7 @@ subdir('proto')
 subdir('agent')
 executable('nearcache', 'agent/main.c', dependencies: host, install: true)
 subdir('share')
-if import('fs').exists('tray/meson.build')
-  subdir('tray')
-endif
+subdir('tray')
 if get_option('tests')
   subdir('tests')
 endif
