@@ -11,7 +11,7 @@ _nearcache_words() {
     case $command:$action in
     run:*) echo --config --listen --cache-dir --peer --anonymous-only --set ;;
     status:* | peers:) echo --json ;;
-    setup:*) echo --undo --check --system ;;
+    setup:*) echo --undo --check --system --force ;;
     anonymous:) echo on off sync ;;
     purge:) echo --all ;;
     network:) echo trust distrust --json ;;

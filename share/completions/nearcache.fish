@@ -25,7 +25,7 @@ complete -c nearcache -n '__fish_seen_subcommand_from run' -l config -l cache-di
 complete -c nearcache -n '__fish_seen_subcommand_from run' -l listen -l peer -l set -x
 complete -c nearcache -n '__fish_seen_subcommand_from run' -l anonymous-only
 complete -c nearcache -n '__fish_seen_subcommand_from status peers network simulate' -l json
-complete -c nearcache -n '__fish_seen_subcommand_from setup' -l undo -l check -l system
+complete -c nearcache -n '__fish_seen_subcommand_from setup' -l undo -l check -l system -l force
 complete -c nearcache -n '__nearcache_after anonymous' -a 'on off sync'
 complete -c nearcache -n '__nearcache_after purge' -l all
 complete -c nearcache -n '__nearcache_after network' -a 'trust distrust'

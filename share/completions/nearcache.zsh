@@ -30,7 +30,7 @@ run:*)
         '--cache-dir:directory:_files -/' '*--peer:host:_hosts' '*--set:KEY=VALUE:'
     ;;
 status:* | peers:2:*) compadd -- --json ;;
-setup:*) _arguments '(--check)--undo' '(--undo)--check' '--system' ;;
+setup:*) _arguments '(--undo --check --force)'--{undo,check,force} --system ;;
 anonymous:2:*) compadd on off sync ;;
 purge:2:*) compadd -- --all ;;
 network:2:*) compadd -- trust distrust --json ;;
