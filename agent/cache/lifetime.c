@@ -45,7 +45,11 @@ int64_t lifetime_adjusted(const Lifetimes *lifetimes, const Fields *response, in
     return min64(earlier + lifetimes->step, lifetime_ceiling(response, now));
 }
 
-int64_t lifetime_when_popular(int64_t lifetime) {
+int64_t lifetime_when_popular(int64_t lifetime, int64_t replicas, bool guessed) {
+    if (replicas < POPULAR_REPLICAS)
+        return lifetime;
+    if (guessed)
+        return max64(lifetime / replicas, min64(lifetime, POPULAR_GUESS_MIN));
     return max64(lifetime - POPULAR_LIFETIME_CUT, min64(lifetime, POPULAR_LIFETIME_MIN));
 }
 

@@ -25,8 +25,10 @@ int64_t lifetime_adjusted(const Lifetimes *lifetimes, const Fields *response, in
                           bool changed, int64_t now);
 /* The most that any guess may be, however it came about. */
 int64_t lifetime_ceiling(const Fields *response, int64_t now);
-/* TTL-PI-N: the more copies there are, the more a stale one costs, so they are checked sooner. */
-int64_t lifetime_when_popular(int64_t lifetime);
+/* TTL-PI-N: the more copies there are, the more a stale one costs, so they are checked sooner. One
+ * check serves them all, so a guess is divided among them: the origin is then asked no more often
+ * than if each checked by itself. */
+int64_t lifetime_when_popular(int64_t lifetime, int64_t replicas, bool guessed);
 
 /* Files of package and git repositories must match an index that may change at any moment, and
  * their clients do not ask for a fresh copy. So the origin is asked each time. */

@@ -160,6 +160,11 @@ static bool is_doubtful(const Record *record, int64_t now) {
     return record_is_invalid(record) || record->checked_at > now + SECOND;
 }
 
+int64_t record_lifetime_among(const Record *record, int64_t replicas) {
+    return lifetime_when_popular(record->lifetime, record->directives.immutable ? 0 : replicas,
+                                 record->guessed);
+}
+
 Reuse record_reuse(const Record *record, const Demand *demand, int64_t now) {
     if (record->by_digest)
         return REUSE_FRESH;
@@ -171,8 +176,7 @@ Reuse record_reuse(const Record *record, const Demand *demand, int64_t now) {
     if (record->personal && age >= lifetime)
         return REUSE_NEVER;
     Reuse reuse = caching_reuse(&demand->directives, &record->directives, age, lifetime);
-    bool due_early = demand->popular && !record->directives.immutable && age < lifetime &&
-                     age >= lifetime_when_popular(lifetime) &&
+    bool due_early = age < lifetime && age >= record_lifetime_among(record, demand->replicas) &&
                      demand->directives.max_stale == DIRECTIVE_ABSENT;
     return reuse == REUSE_FRESH && due_early ? REUSE_ON_ERROR : reuse;
 }

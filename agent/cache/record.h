@@ -45,8 +45,8 @@ typedef struct {
 /* What a request asks of a copy. */
 typedef struct {
     Directives directives;
-    bool no_guess; /* no guessed lifetime will do */
-    bool popular;  /* nor the last part of a long one, if the origin can be asked */
+    bool no_guess;    /* no guessed lifetime will do */
+    int64_t replicas; /* by which a lifetime is shortened; 0 if the origin cannot be asked */
 } Demand;
 
 /* `secret` is always the key of the record's URL. */
@@ -66,6 +66,7 @@ void record_adjust_guess(Record *record, const Lifetimes *lifetimes, int64_t ear
 bool record_selected_by(const Record *record, const Key *secret, const Fields *request);
 bool record_is_invalid(const Record *record);
 int64_t record_age(const Record *record, int64_t now);
+int64_t record_lifetime_among(const Record *record, int64_t replicas);
 Reuse record_reuse(const Record *record, const Demand *demand, int64_t now);
 size_t record_memory(const Record *record);
 

@@ -60,27 +60,31 @@ void signs_forget_hosts(Signs *signs) {
     memset(signs->hosts, 0, sizeof signs->hosts);
 }
 
-static void copy_end(const struct sockaddr_storage *end, __be16 *port, __be32 address[4]) {
-    const struct sockaddr_in *four = (const void *)end;
-    const struct sockaddr_in6 *six = (const void *)end;
-    *port = four->sin_port;
-    if (end->ss_family == AF_INET)
-        address[0] = four->sin_addr.s_addr;
+typedef union {
+    struct sockaddr_in6 six;
+    struct sockaddr_in four;
+    struct sockaddr any;
+} End;
+
+static void copy_end(const End *end, __be16 *port, __be32 address[4]) {
+    *port = end->six.sin6_port;
+    if (end->six.sin6_family == AF_INET)
+        memcpy(address, &end->four.sin_addr, sizeof end->four.sin_addr);
     else
-        memcpy(address, &six->sin6_addr, sizeof six->sin6_addr);
+        memcpy(address, &end->six.sin6_addr, sizeof end->six.sin6_addr);
 }
 
 uid_t socket_remote_user(int connection) {
-    struct sockaddr_storage ours = {0};
-    struct sockaddr_storage theirs = {0};
-    if (getsockname(connection, (struct sockaddr *)&ours, &(socklen_t){sizeof ours}) ||
-        getpeername(connection, (struct sockaddr *)&theirs, &(socklen_t){sizeof theirs}))
+    End ours = {0};
+    End theirs = {0};
+    if (getsockname(connection, &ours.any, &(socklen_t){sizeof ours}) ||
+        getpeername(connection, &theirs.any, &(socklen_t){sizeof theirs}))
         return (uid_t)-1;
     struct {
         struct nlmsghdr head;
         struct inet_diag_req_v2 body;
     } question = {{sizeof question, SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST},
-                  {(uint8_t)theirs.ss_family, IPPROTO_TCP, .idiag_states = UINT32_MAX,
+                  {(uint8_t)theirs.six.sin6_family, IPPROTO_TCP, .idiag_states = UINT32_MAX,
                    .id.idiag_cookie = {INET_DIAG_NOCOOKIE, INET_DIAG_NOCOOKIE}}};
     struct {
         struct nlmsghdr head;

@@ -14,14 +14,17 @@ static bool is_pending(const Fill *fill) {
     return fill->check.hasher != NULL;
 }
 
-bool check_admits_peers(const Fill *fill) {
-    if (!is_pending(fill))
-        return !check_is_strict(fill->entry);
+/* A client that reads only a part gets it before any verdict. */
+static bool has_reader_of_part(const Fill *fill) {
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (reader->http && !reader->reads_all)
-            return false;
+            return true;
     }
-    return true;
+    return false;
+}
+
+bool check_admits_peers(const Fill *fill) {
+    return is_pending(fill) ? !has_reader_of_part(fill) : !check_is_strict(fill->entry);
 }
 
 bool check_admits_client(const Fill *fill, const Extents *parts) {
@@ -29,10 +32,9 @@ bool check_admits_client(const Fill *fill, const Extents *parts) {
         return true;
     bool whole = parts->count == 1 && parts->items[0].start == 0 &&
                  parts->items[0].end >= fill->record.length;
-    /* Any origin can claim to have what a digest names, so none is believed for another's client.
-     */
+    /* Any origin can claim to have what a digest names, so none is believed for another. */
     if (fill->entry->digest.kind)
-        return whole || fill->record.length == 0;
+        return (whole && !has_reader_of_part(fill)) || fill->record.length == 0;
     bool doubtful = fill->record.tainted;
     LIST_EACH (source, &fill->sources, Source, member)
         doubtful |= source->kind == SOURCE_PEER;

@@ -215,7 +215,7 @@ void coherency_receive(Node *node, const Peer *from, PeerMessage *message) {
     entry_release(&entry);
 }
 
-bool coherency_is_popular(const Entry *entry) {
-    return entry->node->config.coherency == COHERENCY_ADAPTIVE &&
-           heads_replicas_elsewhere(entry) + 1 >= POPULAR_REPLICAS;
+int64_t coherency_popularity(const Entry *entry) {
+    bool adapts = entry->node->config.coherency == COHERENCY_ADAPTIVE;
+    return adapts ? (int64_t)heads_replicas_elsewhere(entry) + 1 : 0;
 }

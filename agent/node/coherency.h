@@ -23,5 +23,5 @@ void coherency_on_loaded(Entry *entry);
 void coherency_check(Fill *fill);
 /* Likewise for a peer's record, by the last news. */
 void coherency_check_offered(const Entry *entry, Record *record);
-/* Whether there are so many copies that their lifetime is shortened. */
-bool coherency_is_popular(const Entry *entry);
+/* How many copies count towards shortening a lifetime. */
+int64_t coherency_popularity(const Entry *entry);

@@ -98,7 +98,7 @@ static void refresh(Request *request, Fill *fill, const OriginHead *head) {
 static void confirm(Request *request, Fill *fill, const OriginHead *head) {
     Record *record = &fill->record;
     int64_t age = record_age(record, node_wall(fill->node));
-    if (record_is_invalid(record) || age >= record->lifetime)
+    if (record_is_invalid(record) || age >= record_lifetime_among(record, request->demand.replicas))
         age = ENDLESS;
     refresh(request, fill, head);
     record_adjust_guess(record, &fill->node->config.lifetimes, record->guess, false);
@@ -187,18 +187,34 @@ static bool admits_part(const Fill *fill, Extent part) {
     return check_admits_client(fill, &(Extents){.items = &part, .count = 1});
 }
 
+/* A resumed download completes the part that is here. Its client gets only its own origin's bytes,
+ * and whoever next reads the whole checks it. */
+static bool complete_by_digest(Request *request, Fill *fill, const OriginHead *head) {
+    Extent part;
+    int64_t length = 0;
+    if (!fill || fill->record.verified || !list_is_empty(&fill->readers) ||
+        !list_is_empty(&fill->sources) || !origin_head_extent(head, &part, &length) ||
+        length != fill->record.length || extents_next_held(&fill->held, part.start) < part.end)
+        return false;
+    follow(request, head, fill, part);
+    return true;
+}
+
 /* The digest says what the body is, so it needs neither a validator nor a lifetime. */
 static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *head) {
     const Fields *fields = &head->response.fields;
-    if (head->response.status != 200 || !origin_head_is_plain_body(head) ||
-        head->framing == FRAMING_CLOSE || caching_is_personal(&request->http.fields, fields) ||
+    if (!origin_head_is_plain_body(head) || head->framing == FRAMING_CLOSE ||
+        caching_is_personal(&request->http.fields, fields) ||
         portal_suspected(&request->url, &head->response))
         return false;
+    if (head->response.status == 206)
+        return complete_by_digest(request, selected, head);
     Record record;
     record_init_by_digest(&record, head->length, node_wall(request->node));
     record.kept_home = head->local_address;
     Fill *fill = selected;
-    if (!continues(request, selected, &record)) {
+    if (!continues(request, selected, &record) ||
+        !admits_part(selected, (Extent){0, head->length})) {
         fill = entry_add_fill(request->entry, &record, &request->http.fields);
         saving_touch(fill);
         if (request->searched && head->length > RACE_LEAD)

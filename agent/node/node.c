@@ -186,7 +186,7 @@ static void on_inquiry_step(Timer *timer) {
     ObjectStatus status = {0};
     int64_t now = node_wall(entry->node);
     Demand demand = {.directives = directives_of_request(&(Fields){0}),
-                     .popular = coherency_is_popular(entry)};
+                     .replicas = coherency_popularity(entry)};
     LIST_EACH (fill, &entry->fills, Fill, member) {
         if (fill->retired || (status.whole && !fill_is_complete(fill)))
             continue;
@@ -199,9 +199,7 @@ static void on_inquiry_step(Timer *timer) {
             .guessed = record->guessed,
             .size = extents_size(&fill->held),
             .age = record_age(record, now),
-            .lifetime = demand.popular && !record->directives.immutable
-                            ? lifetime_when_popular(record->lifetime)
-                            : record->lifetime,
+            .lifetime = record_lifetime_among(record, demand.replicas),
         };
     }
     status.replicas = heads_replicas_elsewhere(entry) + status.whole;

@@ -205,7 +205,7 @@ static void select_copy(Request *request) {
     if (fill && fields_get(fields, "Authorization") &&
         !caching_allows_authorization(&fill->record.directives))
         fill = NULL;
-    request->demand.popular = may_ask_origin(request) && coherency_is_popular(request->entry);
+    request->demand.replicas = may_ask_origin(request) ? coherency_popularity(request->entry) : 0;
     if (fill)
         coherency_check(fill);
     /* Under plain TTL, a copy that has expired is the origin's to renew. */

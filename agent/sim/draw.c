@@ -11,7 +11,7 @@ double draw_fraction(uint64_t *state) {
 }
 
 int64_t draw_below(uint64_t *state, int64_t bound) {
-    return (int64_t)(chance_next(state) % (uint64_t)bound);
+    return bound > 0 ? (int64_t)(chance_next(state) % (uint64_t)bound) : 0;
 }
 
 double draw_gap(uint64_t *state, double per_second) {

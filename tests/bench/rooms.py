@@ -132,7 +132,7 @@ class NearcacheRoom(Room):
         in_parallel(Desktop.start_avahi, desktops, width=len(desktops))
         started = time.monotonic()
         self.agents = in_parallel(lambda desktop: desktop.agent(**settings), desktops)
-        wait_for_mesh(self.agents)
+        wait_for_mesh(self.agents, TIMEOUT)
         self.seconds_to_link = time.monotonic() - started
         self.proxies = [agent.proxy for agent in self.agents]
 

@@ -94,9 +94,13 @@ TEST(guessed_lifetimes_go_by_type_and_move_by_a_step) {
 }
 
 TEST(popularity_never_lengthens_a_lifetime) {
-    assert_int_equal(lifetime_when_popular(MINUTE), MINUTE);
-    assert_int_equal(lifetime_when_popular(2 * HOUR), HOUR);
-    assert_int_equal(lifetime_when_popular(6 * HOUR), 270 * MINUTE);
+    assert_int_equal(lifetime_when_popular(6 * HOUR, 1, false), 6 * HOUR);
+    assert_int_equal(lifetime_when_popular(MINUTE, 2, false), MINUTE);
+    assert_int_equal(lifetime_when_popular(2 * HOUR, 2, false), HOUR);
+    assert_int_equal(lifetime_when_popular(6 * HOUR, 9, false), 270 * MINUTE);
+    assert_int_equal(lifetime_when_popular(6 * HOUR, 3, true), 2 * HOUR);
+    assert_int_equal(lifetime_when_popular(10 * MINUTE, 30, true), MINUTE);
+    assert_int_equal(lifetime_when_popular(SECOND, 30, true), SECOND);
 }
 
 static bool is_accepted(const char *fields, int64_t status, Record *record) {
