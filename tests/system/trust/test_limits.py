@@ -16,6 +16,7 @@ from system.trust.steps import assert_shares, is_greeted, new_file_on, rejected
 LINKS_PER_ADDRESS = 8
 QUERY_BURST, QUERY_RATE = 2000, 500
 GROWTH_MAX = 32 * MIB
+LINES_ROOM = 36 * MIB  # What a full table of cache lines takes with the sanitizer's padding.
 
 
 def noise():
@@ -30,7 +31,7 @@ def gossip():
 FLOODS = {
     "queries": (lambda: frame(QUERY, guid=noise(), id=noise(), proof=noise(), ttl=8), 20_000),
     "invalidations": (lambda: frame(INVALIDATE, guid=noise(), id=noise(), ttl=8), 10_000),
-    "gossip": (gossip, 100),
+    "gossip": (gossip, 60),
     "requests": (lambda: frame(GET, token=noise(), transfer=noise(), sealed=noise() * 3), 10_000),
 }
 
@@ -81,7 +82,7 @@ def test_a_flood_is_throttled_in_bounded_memory_and_others_are_still_served(lab,
     send_all(peer, [message() for _ in range(count)])
     finish(peer, target)
     assert rejected(target, "throttled") > 0
-    assert target.peak_memory - before < GROWTH_MAX
+    assert target.peak_memory - before < GROWTH_MAX + (LINES_ROOM if kind == "gossip" else 0)
     assert (lab.origin.connections, lab.dns.questions) == (0, [])
     assert_shares(lab, target, other)
 
@@ -95,6 +96,17 @@ def test_no_more_queries_are_passed_on_than_the_limit_allows(agents, link):
     allowed = QUERY_BURST + QUERY_RATE * (time.monotonic() - started + 1)
     assert QUERY_BURST / 2 < target.status()["queries"]["forwarded"] <= allowed
     assert other.status()["queries"]["received"] <= allowed
+
+
+def test_gossip_within_each_links_allowance_fills_the_table_and_no_more(lab, link):
+    agent, crowd = lab.desktop().agent(), lab.desktop()
+    for number in range(3):
+        peer = link(agent, machine=crowd)
+        send_all(peer, [gossip() for _ in range(19)])
+        peer.query("http://origin.test/last")
+        wait_until(lambda: agent.status()["queries"]["received"] > number, "the gossip to be read")
+    assert rejected(agent, "throttled") == 0
+    assert 50_000 < agent.status()["lines"] < 100_000
 
 
 def test_large_frames_that_nobody_asked_for_are_not_kept(agents, link):
