@@ -48,7 +48,7 @@ void policy_drop_empty(json_t *parent, const char *name) {
         json_object_del(parent, name);
 }
 
-static bool write_json(const char *path, const json_t *policy) {
+bool policy_write(const char *path, const json_t *policy) {
     char *json = json_dumps(policy, JSON_INDENT(2));
     char *text = string_printf("%s\n", json);
     bool written = file_write(path, span_of(text));
@@ -57,12 +57,23 @@ static bool write_json(const char *path, const json_t *policy) {
     return written;
 }
 
+/* Whether another of our commands has a share in the file, beside the caller's. */
+static bool is_shared(const char *path) {
+    char *directory = span_copy((Span){path, (size_t)(strrchr(path, '/') - path)});
+    Names shares = {0};
+    files_matching(directory, "nearcache*", &shares);
+    bool shared = shares.count > 1;
+    names_deinit(&shares);
+    free(directory);
+    return shared;
+}
+
 bool policy_save(const char *path, const json_t *policy) {
     char *original = string_printf(ORIGINAL, path);
-    char *resolved = realpath(path, NULL);
+    char *resolved = is_shared(path) ? NULL : realpath(path, NULL);
     /* A second name keeps the old file, with its mode, when the first is given to the new one. */
     bool kept = !resolved || link(resolved, original) == 0 || errno == EEXIST || errno == EXDEV;
-    bool saved = kept && write_json(path, policy);
+    bool saved = kept && policy_write(path, policy);
     free(resolved);
     free(original);
     return saved;
@@ -89,8 +100,8 @@ bool policy_restore(const char *path, const json_t *policy) {
     json_t *old = file_read(original, &text) ? parse(text_span(&text), NULL) : NULL;
     bool restored = old && says_the_same(old, policy) ? file_write(path, text_span(&text))
                     : !old && is_empty(policy)        ? unlink(path) == 0
-                                                      : write_json(path, policy);
-    if (restored)
+                                                      : policy_write(path, policy);
+    if (restored && !is_shared(path))
         unlink(original);
     json_decref(old);
     text_deinit(&text);

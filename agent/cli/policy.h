@@ -14,7 +14,13 @@ json_t *policy_member(json_t *parent, const char *name, json_type type);
 /* Removes the member if it is an empty object or array. */
 void policy_drop_empty(json_t *parent, const char *name);
 
-/* Saves an addition, and keeps the file as it was beside it. After a failure errno says why. */
+/* Keeps no copy. After a failure of this or the next two, errno says why. */
+bool policy_write(const char *path, const json_t *policy);
+
+/* Several commands can have a share in one file. Each puts a file named nearcache* beside it before
+ * policy_save, and removes that after policy_restore. */
+
+/* Saves an addition. The first keeps the file as it was beside it. */
 bool policy_save(const char *path, const json_t *policy);
 /* Saves a removal. If nobody else has changed the file since the addition, it is again what it
  * was to the byte, or gone. */
