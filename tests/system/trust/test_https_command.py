@@ -12,13 +12,13 @@ import threading
 
 import pytest
 
-from lab import Agent, Host, Origin, addresses
+from lab import Agent, Origin, addresses
+from lab.account import PATH, Account
 from lab.agent import SANITIZER_REPORT, binary
 from lab.waiting import PATIENCE
 
 UID = 4321
 LISTED, OTHER = "files.test", "other.test"
-PATH = "/usr/bin:/bin:/usr/sbin:/sbin"
 OVERLAID = ["/etc", "/usr/local", "/var/lib"]
 BUNDLE = "/etc/ssl/certs/ca-certificates.crt"
 ANCHOR = "/usr/local/share/ca-certificates/nearcache.crt"
@@ -58,25 +58,6 @@ def self_signed(directory, name, *extensions):
     openssl("req", "-x509", *NEW_KEY, "-subj", f"/CN={name}", "-out", path, "-keyout",
             path.with_suffix(".key"), *[word for text in extensions for word in ("-addext", text)])
     return path
-
-
-class Account(Host):
-    """Runs programs as one user of a desktop, with no variables but those given."""
-
-    isolated = True
-
-    def __init__(self, desktop, uid, **env):
-        self.name, self._desktop, self._uid = desktop.name, desktop, uid
-        self._env = {"PATH": PATH} | env
-
-    def call(self, function):
-        return self._desktop.call(function)
-
-    def spawn(self, command, env=None, **options):
-        variables = [f"{name}={value}" for name, value in (self._env | (env or {})).items()]
-        return self._desktop.spawn(
-            ["env", "-i", *variables, "/usr/bin/setpriv", f"--reuid={self._uid}",
-             f"--regid={self._uid}", "--clear-groups", *command], **{"cwd": "/"} | options)
 
 
 class Computer:
