@@ -12,7 +12,7 @@ core_sources = files(
   'node/fetch.c', 'node/fill.c', 'node/forward.c', 'node/heads.c', 'node/links.c',
   'node/naming.c', 'node/node.c', 'node/race.c', 'node/reply.c', 'node/request.c',
   'node/saving.c', 'node/search.c', 'node/segments.c', 'node/source.c', 'node/source_origin.c',
-  'node/source_peer.c', 'node/store_op.c', 'node/trial.c', 'node/upload.c',
+  'node/source_peer.c', 'node/store_op.c', 'node/trial.c', 'node/upload.c', 'node/use.c',
 )
 core_needs = [proto, dependency('libcrypto', version: '>= 3.0'), dependency('libxxhash'),
   dependency('libsodium')]
@@ -45,8 +45,10 @@ host_sources = files(
   'cli/ask.c', 'cli/change.c', 'cli/cli.c', 'cli/disk.c', 'cli/doctor.c', 'cli/figures.c',
   'cli/https.c', 'cli/https_browsers.c', 'cli/https_certificate.c', 'cli/https_change.c',
   'cli/https_hosts.c', 'cli/https_offer.c', 'cli/https_system.c', 'cli/invoker.c', 'cli/names.c',
-  'cli/policy.c', 'cli/program.c', 'cli/run.c', 'cli/scenario.c', 'cli/show.c', 'cli/simulate.c',
-  'cli/study_chart.c', 'cli/study_print.c', 'cli/study_run.c', 'cli/trust.c',
+  'cli/policy.c', 'cli/program.c', 'cli/run.c', 'cli/scenario.c', 'cli/setup.c',
+  'cli/setup_gnome.c', 'cli/setup_kde.c', 'cli/setup_policy.c', 'cli/setup_proxy.c',
+  'cli/setup_record.c', 'cli/show.c', 'cli/simulate.c', 'cli/study_chart.c', 'cli/study_print.c',
+  'cli/study_run.c', 'cli/trust.c',
 )
 host_needs = [
   core, control_proto, llhttp, dependency('libuv'), dependency('libcurl', version: '>= 7.87'),

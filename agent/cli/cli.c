@@ -25,6 +25,11 @@ static const Command commands[] = {
      "  --set KEY=VALUE      any setting, such as cache-size=2G; may be repeated\n"},
     {"status", command_status, "[URL] [--json]", "show what the agent is doing, or knows of a URL",
      ""},
+    {"setup", command_setup, "[OPTIONS]", "point this desktop's browsers at the agent",
+     "  --undo               restore what was there before\n"
+     "  --check              say whether it is set up, and change nothing\n"
+     "  --system             write browser policies for all users; needs root\n"
+     "  --force              go on although the present proxy setting cannot be taken over\n"},
     {"doctor", command_doctor, "[--json]", "say why nothing is shared, and what to do", ""},
     {"peers", command_peers, "[--json]", "list the agents that it is linked to", ""},
     {"anonymous", command_anonymous, "on|off", "use only what the local network has cached", ""},

@@ -5,7 +5,6 @@
 #include "node/check.h"
 #include "node/coherency.h"
 #include "node/race.h"
-#include "node/saving.h"
 
 static void on_step(Timer *timer);
 
@@ -69,117 +68,11 @@ void request_resume(Request *request) {
     node_soon(request->node, &request->step);
 }
 
-static bool may_ask_origin(const Request *request) {
-    return !request->node->anonymous_only && !request->demand.directives.only_if_cached &&
-           !request->failure.status;
-}
-
-static bool holds_parts(const Fill *fill, const Extents *parts) {
-    for (size_t i = 0; i < parts->count; i++) {
-        if (!fill_holds(fill, parts->items[i].start, parts->items[i].end))
-            return false;
-    }
-    return true;
-}
-
-static bool is_coming_or_offered(const Request *request, const Fill *fill, int64_t offset) {
-    int64_t hole = extents_next_gap(&fill->held, offset);
-    LIST_EACH (source, &fill->sources, Source, member) {
-        if (source->position <= hole && hole < source->end)
-            return true;
-    }
-    return request->asks_peers &&
-           (choice_pick(fill, hole, CHOOSE_ANY) || choice_retry_time(fill, hole));
-}
-
-bool request_could_use(const Request *request, const Fill *fill) {
-    Extents parts = {0};
-    bool could =
-        reply_plan(request, &fill->record, &parts) && fill->key != request->spoiled_key &&
-        check_admits_client(fill, &parts) &&
-        (holds_parts(fill, &parts) ||
-         (!fill->record.personal && is_coming_or_offered(request, fill, parts.items[0].start)));
-    extents_deinit(&parts);
-    return could;
-}
-
-/* Whether a request of its own would not serve the client better than this incomplete fill. */
-static bool is_worth_waiting_for(const Request *request, const Fill *fill, const Extents *parts) {
-    Extent first = parts->items[0];
-    if (fill->record.personal && (!fill_is_spliceable(fill) || !list_is_empty(&fill->sources)))
-        return false;
-    if (parts->count > 1 && !is_coming_or_offered(request, fill, first.start))
-        return false;
-    if (!may_ask_origin(request))
-        return true;
-    LIST_EACH (source, &fill->sources, Source, member) {
-        if (source_is_silent(source))
-            return false;
-    }
-    if (fill_is_spliceable(fill))
-        return true;
-    if (fill_ties_readers(fill) && !list_is_empty(&fill->readers) && request->reader.fill != fill)
-        return false;
-    /* Such a fill only grows from its start. */
-    const Source *source = LIST_FIRST(&fill->sources, Source, member);
-    int64_t reach = source && source->kind == SOURCE_ORIGIN ? RACE_LEAD : READ_AHEAD_PEER;
-    return first.start <= extents_end(&fill->held) + reach;
-}
-
-bool request_would_wait_for(const Request *request, const Fill *fill) {
-    Extents parts = {0};
-    bool would = request_could_use(request, fill) && reply_plan(request, &fill->record, &parts) &&
-                 (holds_parts(fill, &parts) || is_worth_waiting_for(request, fill, &parts));
-    extents_deinit(&parts);
-    return would;
-}
-
-static void attach(Request *request, Fill *fill, Extent first) {
-    Reader *reader = &request->reader;
-    reader->asks_peers = request->asks_peers;
-    reader_attach(reader, fill, first);
-    /* No head goes out on the strength of a part, before the rest is known to be there. */
-    if (reader_hole(reader) < reader_end(reader))
-        reader->gate = reader_hole(reader);
-    bool has_some = extents_next_held(&fill->held, first.start) < reader_end(reader);
-    if (!may_ask_origin(request))
-        reader->origin = ORIGIN_BARRED;
-    else if (request->fetch ||
-             (request->reply.basis == BASIS_FRESH && !(has_some && fill_is_spliceable(fill))))
-        reader->origin = ORIGIN_RACING;
-    else
-        reader->origin = ORIGIN_ALLOWED;
-    reader->searched_for = 0;
-}
-
-bool request_use(Request *request, Fill *fill, Basis basis) {
-    Extents parts = {0};
-    int status = reply_plan(request, &fill->record, &parts);
-    bool held = holds_parts(fill, &parts);
-    if (!status || fill->key == request->spoiled_key || !check_admits_client(fill, &parts) ||
-        (!held && basis != BASIS_VALIDATED && !is_worth_waiting_for(request, fill, &parts))) {
-        extents_deinit(&parts);
-        return false;
-    }
-    request_drop_reply(request);
-    Extent first = parts.count ? parts.items[0] : (Extent){0, 0};
-    request->reply.basis = basis;
-    request->reply.from_peer = !parts.count && fill->saving.state == SAVING_WANTED &&
-                               !fill->held.count && list_is_empty(&fill->sources);
-    reply_from_record(request, &fill->record, status, &parts);
-    attach(request, fill, first);
-    if (!held && !request->miss)
-        request->miss = list_is_empty(&fill->sources) ? "partial" : "uri-miss";
-    saving_touch(fill);
-    node_soon(request->node, &request->step);
-    return true;
-}
-
 static void revalidate_in_background(const Request *request) {
     static const char *const dropped[] = {"Range", "If-Range", "If-None-Match",
                                           "If-Modified-Since"};
     Entry *entry = request->entry;
-    if (entry->revalidating || !may_ask_origin(request) || !fill_is_complete(request->copy))
+    if (entry->revalidating || !request_may_ask_origin(request) || !fill_is_complete(request->copy))
         return;
     HttpRequest http;
     http_request_copy(&http, &request->http);
@@ -205,12 +98,13 @@ static void select_copy(Request *request) {
     if (fill && fields_get(fields, "Authorization") &&
         !caching_allows_authorization(&fill->record.directives))
         fill = NULL;
-    request->demand.replicas = may_ask_origin(request) ? coherency_popularity(request->entry) : 0;
+    request->demand.replicas =
+        request_may_ask_origin(request) ? coherency_popularity(request->entry) : 0;
     if (fill)
         coherency_check(fill);
     /* Under plain TTL, a copy that has expired is the origin's to renew. */
     if (fill && !request->searched && request->node->config.coherency == COHERENCY_TTL &&
-        fill_is_complete(fill) && may_ask_origin(request))
+        fill_is_complete(fill) && request_may_ask_origin(request))
         request->asks_peers = false;
     if (request->searched && reuse_of(request, fill) != REUSE_FRESH)
         fill = search_adopt(request->entry, fill, fields, &request->demand);
@@ -308,7 +202,7 @@ static int64_t origin_held_until(const Request *request) {
         return ENDLESS;
     bool only_origin_can_help =
         !request->reader.fill && request->copy && !list_is_empty(&entry->offers);
-    if (!request->searched || !may_ask_origin(request) || only_origin_can_help)
+    if (!request->searched || !request_may_ask_origin(request) || only_origin_can_help)
         return 0;
     /* Waiting costs a request nothing while others are before it, and little at the front of a
      * pipeline, whose client wants the whole batch soon and no single part of it at once. */
@@ -329,9 +223,9 @@ static void ask_origin(Request *request) {
         return;
     }
     request->origin_asked = true;
-    if (request->searched && !request->copy && may_ask_origin(request))
+    if (request->searched && !request->copy && request_may_ask_origin(request))
         search_widen(request->entry);
-    if (may_ask_origin(request))
+    if (request_may_ask_origin(request))
         forward_start(request);
     else if (request->node->anonymous_only)
         request->failure = node_anonymous_failure();
@@ -387,9 +281,9 @@ static void race(Request *request) {
             consider_copies(request);
     }
     if (reader->fill && reader->origin == ORIGIN_RACING &&
-        (race_is_settled(reader) || !may_ask_origin(request))) {
+        (race_is_settled(reader) || !request_may_ask_origin(request))) {
         fetch_cancel(&request->fetch);
-        reader->origin = may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
+        reader->origin = request_may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
         fill_wake(reader->fill);
     }
 
@@ -469,7 +363,7 @@ static bool is_done_looking(Request *request) {
     const Entry *entry = request->entry;
     if (!entry || entry->state == ENTRY_LOADED)
         return true;
-    return entry->state == ENTRY_LATE && may_ask_origin(request);
+    return entry->state == ENTRY_LATE && request_may_ask_origin(request);
 }
 
 static void on_step(Timer *timer) {

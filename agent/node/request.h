@@ -76,16 +76,23 @@ struct Request {
     bool client_is_full;
 };
 
+static inline bool request_may_ask_origin(const Request *request) {
+    return !request->node->anonymous_only && !request->demand.directives.only_if_cached &&
+           !request->failure.status;
+}
+
 /* request.c */
 
 void request_end(Request *request, bool whole);
-/* Prepares to answer from the fill. False if it cannot supply what is asked. */
-bool request_use(Request *request, Fill *fill, Basis basis);
 /* Lets go of the fill that it was going to use. */
 void request_drop_reply(Request *request);
+
+/* use.c */
+
+/* Prepares to answer from the fill. False if it cannot supply what is asked. */
+bool request_use(Request *request, Fill *fill, Basis basis);
 /* Whether the bytes that the request wants are here or at a peer. */
 bool request_could_use(const Request *request, const Fill *fill);
-
 /* Whether a fetch of its own would not serve the request better than this fill. */
 bool request_would_wait_for(const Request *request, const Fill *fill);
 

@@ -33,7 +33,7 @@ def test_a_retry_does_not_join_a_fetch_that_has_gone_silent(client, site, etag):
         first.read_head()
         first.read(MIB)
         silent_since = time.monotonic()
-        wait_until(lambda: time.monotonic() - silent_since > SILENCE, "the origin to count as silent")
+        wait_until(lambda: time.monotonic() - silent_since > SILENCE, "the silence to last")
         assert client.get(url).body == BODY
     hung.release()
 
@@ -110,7 +110,8 @@ def test_a_page_that_is_continued_for_one_user_reaches_no_other(client, site, te
     url = site.serve(broken, page)
     with client.connect() as first, client.connect() as bob, client.connect() as alice:
         heads = {}
-        for connection, fields in (first, ()), (bob, ()), (alice, ("Cookie: alice", "X-User: alice")):
+        as_alice = "Cookie: alice", "X-User: alice"
+        for connection, fields in (first, ()), (bob, ()), (alice, as_alice):
             connection.send(request("GET", url, *fields))
             heads[connection] = connection.read_head()
         broken.release()

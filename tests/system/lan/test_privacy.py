@@ -105,3 +105,16 @@ def test_never_share_applies_to_what_was_stored_before_it_was_set(lab, pair):
     wait_for_mesh([holder.restart(), asker])
     assert asker.get(url).status == 504
     assert_sharing_works(lab, holder, asker)
+
+
+def test_a_container_of_this_computer_is_not_taken_for_the_same_address_on_another(lab):
+    desktop, other = lab.desktops(2)
+    desktop.shell("ip link add name docker0 up type bridge; "
+                  "ip address add 172.17.0.1/16 dev docker0")
+    holder, asker = desktop.agent(), other.agent("--anonymous-only", "--peer", desktop.address)
+    wait_for_mesh([holder, asker])
+    with Origin(desktop, "172.17.0.1") as container:
+        file = container.add("/app.js", KIB)
+        hold(file, holder)
+    assert asker.get(file.url).status == 504
+    assert_sharing_works(lab, holder, asker)

@@ -9,7 +9,7 @@ from lab import KIB, MIB, wait_until
 from lab.desktop import PEER_PORT
 from system.http.scripted import ScriptedOrigin, fresh, http_date
 from system.http.wire import Client, request
-from system.trust.test_control import OTHER, SERVICE, AS_SERVICE, account
+from system.trust.users import AS_SERVICE, OTHER, SERVICE, account
 
 BROWSER = {"User-Agent": "Mozilla/5.0"}
 
@@ -84,7 +84,7 @@ def test_peers_behind_firewalls(lab):
 @pytest.mark.parametrize("offset, word", [(3600, "60 minutes behind"), (-7200, "ahead")])
 def test_a_clock_that_differs_from_those_of_several_sites(lab, offset, word):
     agent = lab.desktop().agent()
-    url = lab.origin.handle("/", lambda exchange: exchange.respond(200, {"Date": http_date(offset)}))
+    url = lab.origin.add("/", KIB, headers={"Date": http_date(offset)}).url
     agent.get(url)
     assert "clock-skew" not in findings(agent)
     agent.get(url.replace("origin.", "second."))

@@ -1,17 +1,12 @@
 """Who may read the system's agent, and who may change it."""
 
 import json
-import os
-import shutil
 
 import pytest
 
-from lab import Agent, Host
-from lab.agent import binary
 from system.trust.steps import new_file_on
+from system.trust.users import AS_SERVICE, OTHER, SEATED, SERVICE, account
 
-SERVICE, SEATED, OTHER = 61001, 61002, 61003
-AS_SERVICE = {"RUNTIME_DIRECTORY": "/run/nearcache"}
 READINGS = ["status", "status --json", "peers", "network", "group show", "https list"]
 CHANGES = ["anonymous on", "pause", "purge --all", "purge {url}", "status {url}",
            "network distrust eth0", "group create", "group leave", "group show --key"]
@@ -20,36 +15,6 @@ control = socket.socket(socket.AF_UNIX)
 control.connect("/run/nearcache/control")
 control.sendall(sys.argv[1].encode() + b"\\n")
 print(control.makefile().readline())"""
-
-
-class Account(Host):
-    """A desktop as one of its users, who may not be able to enter the build directory."""
-
-    isolated = True
-
-    def __init__(self, desktop, uid):
-        self.name, self._desktop, self._uid = desktop.name, desktop, uid
-        self._program = desktop.directory / "nearcache"
-        if not self._program.exists():
-            shutil.copy(binary(), self._program)
-
-    def call(self, function):
-        return self._desktop.call(function)
-
-    def _popen(self, command, options):
-        if command[0] == "curl":  # It reopens its standard error, which is root's.
-            return self._desktop._popen(command, options)
-        words = [self._program if word == binary() else word for word in command]
-        return self._desktop._popen(["setpriv", f"--reuid={self._uid}", f"--regid={self._uid}",
-                                     "--clear-groups", *words], options | {"cwd": "/"})
-
-
-def account(lab, desktop, uid, **options):
-    """An agent of this user. While it is not started, its commands go to the system's."""
-    agent = Agent(lab.workspace.directory("home"), host=Account(desktop, uid), **options)
-    for path in (agent.home, *agent.home.iterdir()):
-        os.chown(path, uid, uid)
-    return agent
 
 
 def seat(desktop, uid):
