@@ -1,6 +1,5 @@
 /* nearcache-tray: joins the menu to the agent, and tells the user when something fails. */
 #include "proto/control.h"
-#include "proto/locate.h"
 #include "tray/commands.h"
 #include "tray/link.h"
 #include "tray/lookout.h"
@@ -11,8 +10,8 @@
 #include <glib-unix.h>
 #include <gtk/gtk.h>
 
-/* What `nearcache setup` keeps in the state directory while this desktop is set up. */
-#define SETUP_RECORD "setup.json"
+/* What `nearcache setup` keeps in the home directory while this desktop is set up. */
+#define SETUP_RECORD ".local/state/nearcache/setup.json"
 
 typedef struct {
     Menu *menu;
@@ -23,6 +22,7 @@ typedef struct {
     json_t *status;
     bool has_looked; /* for an agent */
     bool is_set_up;
+    bool is_switching;   /* the next change of anonymous-only is the work of our own command */
     GtkWidget *message;  /* NULL unless open */
     GtkWidget *question; /* likewise */
 } Tray;
@@ -78,18 +78,23 @@ static void check_setup(void *owner) {
 
 static void on_setup_changed(void *tray, const Outcome *outcome) {
     tell_outcome(tray, outcome, "Could not change this desktop's proxy setting",
-                 "The proxy setting is changed, with a catch");
+                 "About this desktop's proxy setting");
     check_setup(tray);
 }
 
-static void on_anonymous_set(void *tray, const Outcome *outcome) {
+static void on_anonymous_set(void *owner, const Outcome *outcome) {
+    Tray *tray = owner;
+    tray->is_switching &= outcome->succeeded;
     tell_outcome(tray, outcome, "Could not switch Anonymous only",
-                 "Anonymous only is switched, with a catch");
+                 "About Anonymous only on this desktop");
 }
 
-static void on_synced(void *tray, const Outcome *outcome) {
-    tell_outcome(tray, outcome, "Could not match this desktop's proxy setting to Anonymous only",
-                 "Anonymous only has a catch on this desktop");
+static void on_synced(void *owner, const Outcome *outcome) {
+    Tray *tray = owner;
+    if (!status_is_known(tray->status)) /* the icon says why it failed */
+        return;
+    tell_outcome(tray, outcome, "Could not update this desktop's proxy setting",
+                 "About Anonymous only on this desktop");
 }
 
 static void on_sharing_set(void *tray, const json_t *answer) {
@@ -148,6 +153,7 @@ static void on_choice(void *owner, Choice choice, bool on, const json_t *network
     Tray *tray = owner;
     switch (choice) {
     case CHOICE_ANONYMOUS: /* the command also makes the desktop's setting fail closed */
+        tray->is_switching = true;
         commands_run(tray->commands, "anonymous", on ? "on" : "off", on_anonymous_set);
         break;
     case CHOICE_PAUSE:
@@ -177,7 +183,9 @@ static void on_status(void *owner, json_t *status) {
     if (status_is_known(status) &&
         (!status_is_known(tray->status) ||
          flag_at(status, "anonymous_only") != flag_at(tray->status, "anonymous_only"))) {
-        commands_run(tray->commands, "anonymous", "sync", on_synced);
+        if (!tray->is_switching || !status_is_known(tray->status))
+            commands_run(tray->commands, "anonymous", "sync", on_synced);
+        tray->is_switching = false;
         check_setup(tray);
     }
     json_decref(tray->status);
@@ -197,8 +205,7 @@ static void run(GApplication *application) {
     g_autofree char *executable = g_file_read_link("/proc/self/exe", NULL);
     g_autofree char *home = g_path_get_dirname(executable ? executable : "/");
     g_autofree char *built_icons = g_build_filename(home, "icons", NULL);
-    g_autofree char *state = locate_state_directory();
-    g_autofree char *record = g_build_filename(state, SETUP_RECORD, NULL);
+    g_autofree char *record = g_build_filename(g_get_home_dir(), SETUP_RECORD, NULL);
     Tray tray = {0};
     tray.menu = menu_new(g_file_test(built_icons, G_FILE_TEST_IS_DIR) ? built_icons : NULL,
                          on_choice, &tray);

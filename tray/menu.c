@@ -28,9 +28,18 @@ static char *shortened(const char *text, long length) {
     return g_strconcat(start, "…", NULL);
 }
 
-/* Takes `text`; NULL hides the item. Labels have neither markup nor mnemonics. */
+/* Panels take "_" for a mnemonic, and Xfce's drops even an escaped one. This only looks like it. */
+#define LOW_LINE "\u02cd"
+
+static char *label_of(const char *text) {
+    g_autofree char *start = shortened(text, LABEL_LENGTH_MAX);
+    g_auto(GStrv) parts = g_strsplit(start, "_", -1);
+    return g_strjoinv(LOW_LINE, parts);
+}
+
+/* Takes `text`, which is never read as markup; NULL hides the item. */
 static void set_label(GtkWidget *item, char *text) {
-    g_autofree char *label = text ? shortened(text, LABEL_LENGTH_MAX) : NULL;
+    g_autofree char *label = text ? label_of(text) : NULL;
     if (label && g_strcmp0(label, gtk_menu_item_get_label(GTK_MENU_ITEM(item))))
         gtk_menu_item_set_label(GTK_MENU_ITEM(item), label);
     gtk_widget_set_visible(item, label != NULL);
