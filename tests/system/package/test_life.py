@@ -56,8 +56,8 @@ def test_an_upgrade_keeps_the_cache_the_settings_and_the_certificate(lab, built,
 @pytest.mark.parametrize("running", [True, False], ids=["service up", "service down"])
 def test_a_purge_leaves_nothing(lab, built, make_system, running):
     system = make_system(install=False)
-    # setup looks only for the browsers' names.
-    system.shell("useradd --create-home pupil; ln -s true /bin/firefox; ln -s true /bin/chromium")
+    # nearcache knows a browser by its name alone.
+    system.shell("useradd --create-home pupil; ln -s true /bin/firefox")
     system.write("/etc/firefox/policies/policies.json", '{"policies": {"DisablePocket": true}}\n')
     system.write("/home/pupil/.config/kioslaverc", "[Proxy Settings]\nProxyType=0\n")
     system.shell("chown -R pupil: /home/pupil")
@@ -67,7 +67,7 @@ def test_a_purge_leaves_nothing(lab, built, make_system, running):
     system.start_service()
     system.get(lab.origin.add("/film", MIB).url)
     system.shell("nearcache group create; nearcache https enable downloads.test")
-    system.shell("nearcache setup --system")
+    system.shell("ln -s true /bin/chromium; nearcache setup --system; rm /bin/chromium")
     system.shell(f"{AS_PUPIL} env XDG_CURRENT_DESKTOP=KDE nearcache setup")
     assert "3143" in system.shell("cat /home/pupil/.config/kioslaverc")
     assert "nearcache.pem" in system.shell("ls /etc/ssl/certs")
