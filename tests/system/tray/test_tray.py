@@ -110,6 +110,14 @@ def test_one_tray_follows_agents_that_come_and_go_and_sleeps_in_between(lab, log
     session.wait_for_icon("alone")
 
 
+def test_it_finds_an_agent_whose_socket_is_no_file(lab, log_in):
+    agent = lab.desktop().agent(start=False, env={"XDG_RUNTIME_DIR": ""})
+    session = log_in(agent)
+    session.wait_for_icon("down")
+    agent.start()
+    session.wait_for_icon("alone")
+
+
 def join(lab, agent, gateway):
     """Takes the desktop to a network with the same addresses, behind this gateway."""
     with agent.host.link_down():
