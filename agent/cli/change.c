@@ -1,6 +1,8 @@
 /* The commands that change the running agent. */
 #include "cli/cli.h"
 
+#include "cli/invoker.h"
+#include "cli/setup.h"
 #include "proto/control.h"
 
 #include <stdlib.h>
@@ -8,7 +10,7 @@
 static int set_switch(Arguments arguments, const char *command, bool on, const char *done) {
     if (arguments.count)
         return arguments_refuse(&arguments);
-    json_t *answer = cli_ask(json_pack("{ss sb}", "command", command, "on", on));
+    json_t *answer = invoker_ask(json_pack("{ss sb}", "command", command, "on", on));
     if (!answer)
         return EXIT_FAILURE;
     puts(done);
@@ -17,12 +19,19 @@ static int set_switch(Arguments arguments, const char *command, bool on, const c
 }
 
 int command_anonymous(Arguments arguments) {
+    if (arguments_take_flag(&arguments, "sync")) {
+        if (arguments.count)
+            return arguments_refuse(&arguments);
+        return setup_follow_agent(true) ? EXIT_SUCCESS : EXIT_FAILURE;
+    }
     bool on = arguments_take_flag(&arguments, "on");
     if (!on && !arguments_take_flag(&arguments, "off"))
         return cli_mistake("say which: nearcache anonymous on, or nearcache anonymous off");
-    return set_switch(arguments, CONTROL_ANONYMOUS, on,
-                      on ? "Anonymous-only is on: nothing goes through the agent to the internet."
-                         : "Anonymous-only is off.");
+    int status =
+        set_switch(arguments, CONTROL_ANONYMOUS, on,
+                   on ? "Anonymous-only is on: nothing goes through the agent to the internet."
+                      : "Anonymous-only is off.");
+    return status != EXIT_SUCCESS || setup_follow_agent(false) ? status : EXIT_FAILURE;
 }
 
 int command_pause(Arguments arguments) {

@@ -175,6 +175,9 @@ static void read_firefox(const Place *place, ProxySetting *proxy) {
         report_unread(path, text_string(&error), proxy);
     const json_t *settings = proxy_in(file);
     Span mode = span_of(cli_text_at(settings, "Mode"));
+    static const char *const modes[] = {"none", "system", "manual", "autoDetect", "autoConfig"};
+    if (json_object_size(settings) && !span_is_any(mode, modes, COUNT_OF(modes)))
+        proxy_set_foreign(proxy, "a Proxy whose Mode is missing or not known");
     proxy->forbidden = span_is(mode, "none");
     if (span_is(mode, "autoDetect"))
         proxy_set_foreign(proxy, "automatic proxy discovery (WPAD)");

@@ -20,7 +20,8 @@
 
 #define SYSTEM_RECORD "/etc/nearcache/setup.json"
 /* Not in XDG_STATE_HOME, since root must find it without the user's variables. */
-#define USER_RECORD "%s/.local/state/nearcache/setup.json"
+#define USER_DIRECTORY "%s/.local/state/nearcache"
+#define USER_RECORD USER_DIRECTORY "/setup.json"
 
 int directories_missing(const char *path) {
     char *copy = alloc_string(path);
@@ -53,7 +54,9 @@ bool setup_record_open(SetupRecord *record, bool system) {
     if (!system) {
         invoker_enter();
         /* The tray follows a change of mode at the same moment as the command that made it. */
-        record->lock = open(invoker_home(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+        char *directory = string_printf(USER_DIRECTORY, invoker_home());
+        record->lock = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+        free(directory);
         if (record->lock >= 0)
             flock(record->lock, LOCK_EX);
     }

@@ -65,6 +65,7 @@ def test_a_schools_chromium_policy_is_reported_to_the_user_and_handed_over_by_ro
     (f"{CHROMIUM_POLICIES}/a.json", '{"ProxySettings": {"ProxyPacUrl": "http://a.test/p"}}', "PAC"),
     (f"{CHROMIUM_POLICIES}/a.json", '{"ProxyServer": "a.test:1", // ours\n}', "a.json is not JSON"),
     (f"{CHROMIUM_POLICIES}/zzz.json", '{"ProxySettings": {"ProxyMode": "direct"}}', "overrides"),
+    (FIREFOX_POLICY, '{"policies": {"Proxy": {"HTTPProxy": "a.test:1"}}}', "Mode is missing"),
     (FIREFOX_POLICY, '{"policies": {,}}', "not JSON")])
 def test_a_policy_that_is_in_the_way_is_named_and_left_alone(computer, path, content, fault):
     computer.write(path, content)
