@@ -15,7 +15,7 @@
 /* "action": create, join (with "key"), leave or key -> "group", and for create and key "key" */
 #define CONTROL_GROUP "group"
 #define CONTROL_HTTPS "https" /* optional "hosts": array -> "hosts", "certificate" */
-/* "url": string or null -> "previous" */
+/* "url": string or null */
 #define CONTROL_PARENT "parent"
 /* -> the status, and again whenever it has changed, until the asker closes */
 #define CONTROL_WATCH "watch"

@@ -154,14 +154,8 @@ static void show_tunnels(Session *session, const json_t *request) {
 }
 
 static void set_parent(Session *session, const json_t *request) {
-    json_t *result = json_pack("{ss?}", "previous", transfers_parent(session->agent->transfers));
-    char *error =
-        agent_set_parent(session->agent, json_string_value(json_object_get(request, "url")));
-    if (error)
-        conclude(session, error);
-    else
-        answer(session, result ? json_incref(result) : json_object());
-    json_decref(result);
+    const char *url = json_string_value(json_object_get(request, "url"));
+    conclude(session, agent_set_parent(session->agent, url));
 }
 
 static void set_anonymous_only(Session *session, const json_t *request) {

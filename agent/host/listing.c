@@ -73,11 +73,13 @@ static void read_apt_piece(void *context, Span piece) {
         text_add_span(&reading->rest, piece);
 }
 
-static void read_dist(Reading *reading, Span text) {
+/* Returns where it stopped, also after a mistake, so that no byte is parsed twice. */
+static const char *read_dist(Reading *reading, Span text) {
+    json_error_t stop = {0};
     while (text.size && strchr(": \t\r\n", text.data[0]))
         text = span_from(text, 1);
     json_t *dist = json_loadb(text.data, text.size < ITEM_SIZE_MAX ? text.size : ITEM_SIZE_MAX,
-                              JSON_DISABLE_EOF_CHECK, NULL);
+                              JSON_DISABLE_EOF_CHECK, &stop);
     Url url;
     if (!url_parse(&url, span_of(json_string_value(json_object_get(dist, "tarball")))))
         integrity_write_listed_name(&url, &reading->file);
@@ -91,6 +93,7 @@ static void read_dist(Reading *reading, Span text) {
     if (strncmp(text_string(&reading->file), reading->base, strlen(reading->base)) != 0)
         text_truncate(&reading->file, 0);
     add_row(reading);
+    return span_from(text, stop.position > 0 ? (size_t)stop.position : 0).data;
 }
 
 /* Metadata runs to tens of megabytes, so only its "dist" objects are parsed. */
@@ -101,8 +104,8 @@ static void scan_npm(Reading *reading, size_t left_for_later) {
     for (const char *at = text.data;
          (at = memmem(at, text.size - (size_t)(at - text.data), marker, strlen(marker))) &&
          (size_t)(at - text.data) < limit;) {
-        at += strlen(marker);
-        read_dist(reading, span_from(text, (size_t)(at - text.data)));
+        at = read_dist(reading, span_from(text, (size_t)(at - text.data) + strlen(marker)));
+        limit = (size_t)(at - text.data) > limit ? (size_t)(at - text.data) : limit;
     }
     text_drop_front(&reading->rest, limit);
 }

@@ -51,7 +51,7 @@ static void refine(Networks *networks, const Network *network, const Network *be
     bool gained_gateway = network->gateway_mac[0] && is_listed(networks, network->subnet, "");
     bool gained_address =
         before && before->trusted && before->is_link_local && !network->is_link_local;
-    if (!gained_gateway && !gained_address)
+    if (!networks->is_settling || (!gained_gateway && !gained_address))
         return;
     unlist(networks, gained_gateway ? network->subnet : before->subnet, "");
     enlist(networks, network);
@@ -79,7 +79,10 @@ static bool look(Networks *networks, bool remembers_gateways) {
             gateway_unknown = true;
         }
         refine(networks, network, earlier);
-        network->trusted = is_listed(networks, network->subnet, network->gateway_mac);
+        bool is_unknown =
+            network->kind == NETWORK_LAN && network->gateway.s_addr && !network->gateway_mac[0];
+        network->trusted = is_listed(networks, network->subnet, network->gateway_mac) &&
+                           (!is_unknown || networks->is_settling);
         changed |= !same || earlier->trusted != network->trusted;
         if (network->kind == NETWORK_LAN && !network->is_link_local &&
             (!same || earlier->trusted != network->trusted) &&
@@ -103,6 +106,7 @@ static void on_look(Timer *timer) {
     Networks *networks = OWNER_OF(timer, Networks, look);
     bool remembers = !networks->may_have_moved;
     networks->may_have_moved = false;
+    networks->is_settling &= remembers;
     if (look(networks, remembers))
         networks->changed(networks->owner);
 }
@@ -170,12 +174,15 @@ void networks_init(Networks *networks, Loop *loop, void (*changed)(void *owner),
                 enlist(networks, &networks->survey.networks[i]);
         }
         networks->survey.count = 0;
+        networks->is_settling = true;
         save_or_log(networks);
     }
     look(networks, false);
 }
 
 void networks_close(Networks *networks) {
+    if (networks->is_settling && !networks->may_have_moved)
+        look(networks, true);
     loop_cancel(networks->loop, &networks->look);
     for (size_t i = 0; i < COUNT_OF(networks->sockets); i++) {
         if (networks->sockets[i] < 0)
@@ -200,6 +207,7 @@ char *networks_set_trust(Networks *networks, const char *interface, bool trusted
         error = string_printf("There is no network on \"%s\"; `nearcache network` lists them.",
                               interface);
     } else {
+        networks->is_settling |= trusted && !chosen->gateway_mac[0];
         if (trusted)
             enlist(networks, chosen);
         else

@@ -13,6 +13,7 @@ typedef struct {
     uv_poll_t polls[2];
     Timer look;
     bool may_have_moved; /* since the last look, so gateways are to be seen anew */
+    bool is_settling;    /* trust has been given, and the computer cannot have moved since */
     int64_t gateway_backoff;
     void (*changed)(void *owner);
     void *owner;

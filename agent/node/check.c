@@ -27,7 +27,22 @@ bool check_admits_peers(const Fill *fill) {
     return is_pending(fill) ? !has_reader_of_part(fill) : !check_is_strict(fill->entry);
 }
 
+int64_t check_frontier(const Fill *fill) {
+    return fill->record.verified ? ENDLESS : is_pending(fill) ? fill->check.position : 0;
+}
+
+bool check_forbids_resuming(const Entry *entry, const Fields *request) {
+    const char *range = fields_get(request, "Range");
+    return range && !span_starts(span_of(range), "bytes=0-") &&
+           routes_find(&entry->node->poisoned, &entry->item.key, node_now(entry->node));
+}
+
 bool check_admits_client(const Fill *fill, const Extents *parts) {
+    for (size_t i = 0; i < parts->count; i++) {
+        if (!fill_holds(fill, parts->items[i].start,
+                        min64(parts->items[i].end, check_frontier(fill))))
+            return false;
+    }
     if (fill->record.verified)
         return true;
     bool whole = parts->count == 1 && parts->items[0].start == 0 &&
@@ -55,6 +70,11 @@ void check_expect(Fill *fill, const Digest *digest) {
 
 static void shun_suppliers(Fill *fill) {
     fill->node->mismatches++;
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader->http && reader->reads_all && reader->position > 0)
+            routes_add(&fill->node->poisoned, &fill->entry->item.key, 0, node_now(fill->node),
+                       sizeof(Route));
+    }
     for (size_t i = 0; i < fill->check.supplier_count; i++)
         peers_shun(&fill->node->peers, &fill->check.suppliers[i]);
 }

@@ -23,3 +23,8 @@ void check_note_supplier(Fill *fill, PeerRef peer, int64_t hops);
 /* False if the bytes contradict some that the fill has. Whoever contradicts the origin is shunned.
  */
 bool check_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size);
+
+/* Bytes below this have been hashed, so none that is lost may be brought in again. */
+int64_t check_frontier(const Fill *fill);
+/* Whether the request would add to a beginning that has just turned out to be wrong. */
+bool check_forbids_resuming(const Entry *entry, const Fields *request);

@@ -273,7 +273,8 @@ void fill_write(Fill *fill, int64_t offset, const uint8_t *data, size_t size, bo
     int64_t end = offset + (int64_t)size;
     if (fill->entry && !fill_is_spliceable(fill))
         prefix_add(&fill->prefix, data, size);
-    for (int64_t start = extents_next_gap(&fill->held, offset); start < end;) {
+    int64_t first = min64(max64(offset, check_frontier(fill)), end);
+    for (int64_t start = extents_next_gap(&fill->held, first); start < end;) {
         int64_t stop = min64(extents_next_held(&fill->held, start), end);
         segments_write(&fill->segments, start, data + (start - offset), (size_t)(stop - start),
                        fill->record.length);

@@ -321,7 +321,8 @@ static void on_head(void *owner, const OriginHead *head) {
     int status = head->response.status;
     request->origin_status = status;
     node_soon(request->node, &request->step);
-    naming_note_redirect(request->node, &request->url, &request->http.fields, &head->response);
+    naming_note_redirect(request->node, &request->url, &request->http.fields, &head->response,
+                         request->entry ? request->entry->digest : (Digest){0});
     if (request->entry) {
         on_cacheable_head(request, head);
         return;

@@ -1,5 +1,7 @@
 #include "node/naming.h"
 
+#include "http/directives.h"
+
 typedef struct {
     Route route;
     Digest digest;
@@ -66,10 +68,11 @@ static bool may_inherit(const Url *from, const Url *target, const Fields *reques
 }
 
 void naming_note_redirect(Node *node, const Url *url, const Fields *request,
-                          const HttpResponse *response) {
+                          const HttpResponse *response, Digest digest) {
     const char *location = fields_get(&response->fields, "Location");
-    Digest digest;
-    if (response->status / 100 != 3 || !location || !find_unlisted(node, url, request, &digest))
+    if (response->status / 100 != 3 || !location || node_keeps_home(node, url_bare_host(url)) ||
+        directives_of_response(&response->fields).is_private ||
+        (!digest.kind && !find_unlisted(node, url, request, &digest)))
         return;
     Text resolved = {0};
     Url target;

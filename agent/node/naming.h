@@ -7,9 +7,9 @@
 
 /* The digest that names what this GET asks for. With `request` NULL, as for any client. */
 CatalogAnswer naming_find(Node *node, const Url *url, const Fields *request, Digest *digest);
-/* A redirect from a URL that names a digest passes the digest on to its target. */
+/* A redirect passes a digest on to its target: `digest` if it has a kind, or that in the URL. */
 void naming_note_redirect(Node *node, const Url *url, const Fields *request,
-                          const HttpResponse *response);
+                          const HttpResponse *response, Digest digest);
 
 /* An index on its way to a client. Zeroed if the reply is none. */
 typedef struct {

@@ -36,6 +36,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     routes_init(&node->grants, seed);
     routes_init(&node->redirects, seed);
     routes_init(&node->disputed, seed);
+    routes_init(&node->poisoned, seed);
     list_init(&node->busy_entries);
     list_init(&node->idle_entries);
     list_init(&node->revalidations);
@@ -68,6 +69,7 @@ void node_free(Node *node) {
     routes_deinit(&node->grants);
     routes_deinit(&node->redirects);
     routes_deinit(&node->disputed);
+    routes_deinit(&node->poisoned);
     sealer_deinit(&node->sealer);
     gossip_deinit(&node->gossip);
     flood_deinit(&node->flood);

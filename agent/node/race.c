@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "node/answer.h"
+#include "node/check.h"
 #include "node/saving.h"
 
 static void on_retry(Timer *timer) {
@@ -305,7 +306,8 @@ static bool can_be_supplied(const Fill *fill, const Reader *reader) {
         return false;
     if (!fill->entry)
         return !list_is_empty(&fill->sources);
-    return fill_is_spliceable(fill) || reader_hole(reader) >= fill->prefix.size;
+    return reader_hole(reader) >= check_frontier(fill) &&
+           (fill_is_spliceable(fill) || reader_hole(reader) >= fill->prefix.size);
 }
 
 static void supply(Fill *fill, Reader *reader) {

@@ -356,6 +356,12 @@ static bool admit(Request *request) {
         return false;
     }
     classify(request, digest.kind ? &digest : NULL);
+    if (request->entry && check_forbids_resuming(request->entry, &http->fields)) {
+        request->reuses = request->asks_peers = false;
+        request->failure = failure_of(502, "changed",
+                                      "A peer gave wrong bytes for this file. "
+                                      "Delete what was downloaded, and start again.");
+    }
     return true;
 }
 

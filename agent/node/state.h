@@ -26,6 +26,7 @@ struct Node {
     PortalWatch portals;
     Routes redirects;
     Routes disputed; /* IDs for which the origin has just contradicted a peer's copy */
+    Routes poisoned; /* IDs of which a client has just been given a wrong beginning */
 
     List revalidations; /* requests that run in the background */
     List fetches;

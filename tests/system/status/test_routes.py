@@ -103,13 +103,13 @@ def test_a_parent_proxy_that_is_set_by_command_is_used_at_once_and_kept(agent):
     with ScriptedOrigin() as parent:
         parent.serve(fresh(b"from the parent"), path=url)
         address = f"http://lab:secret@{parent.authority}"
-        assert agent.ask(command="parent", url=address) == {"previous": None}
+        assert agent.ask(command="parent", url=address) == {}
         assert Client(agent).get(url).body == b"from the parent"
     assert agent.restart().status()["parent_proxy"] == parent.authority
     assert "secret" not in ask(agent, "/status.json").text + agent.log
     for mistake in agent.proxy, "socks5://host:1080":
         assert "error" in agent.ask(command="parent", url=mistake)
-    assert agent.ask(command="parent", url=None) == {"previous": address}
+    assert agent.ask(command="parent", url=None) == {}
     assert agent.restart().status()["parent_proxy"] is None
 
 

@@ -1,6 +1,7 @@
 """Bytes from peers are checked against the origin's digests, and found by them."""
 
 import base64
+import gzip
 import hashlib
 
 import pytest
@@ -231,3 +232,52 @@ def test_peer_content_verified_takes_vouched_content_and_nothing_else(lab):
     file, _, _ = digests.blob(lab.origin, holder, Body(SMALL).read())
     hold(file, holder)
     assert_from_peer(file, asker)
+
+
+def test_bytes_that_are_brought_in_again_for_a_second_client_do_not_pass_unchecked(lab, supply):
+    [agent] = lab.agents(1, max_object_size="2M")
+    body = Body(12 * MIB, "layer")
+    file, name, _ = digests.blob(lab.origin, agent, body.read())
+    gate = file.gate(8 * MIB, times=1)
+    first = agent.download(file.url)
+    first.wait_received(7 * MIB)
+    supply(agent, Copy(name, Flawed(body), stall_at=3 * MIB), announce=True)
+    file.delay = HEAD_START
+    second = agent.download(file.url)
+    second.wait_received(MIB)
+    gate.release()
+    assert_intact(file, first.wait())
+    assert_right_or_cut(file, second.wait())
+
+
+def test_a_download_that_failed_its_digest_cannot_be_resumed_at_once(lab, supply):
+    [agent] = lab.agents(1)
+    body = Body(LARGE, "layer")
+    file, name, _ = digests.blob(lab.origin, agent, body.read())
+    file.delay = HEAD_START
+    supply(agent, Copy(name, Flawed(body)), announce=True)
+    cut = agent.get(file.url)
+    assert cut.exit_code != 0
+    assert agent.get(file.url, headers={"Range": f"bytes={cut.size}-"}).status == 502
+    assert_from_origin(file, agent)
+
+
+@pytest.mark.parametrize("kept_by", [None, "private", "never-share"])
+def test_a_redirect_passes_its_digest_on_unless_it_is_to_stay_here(lab, kept_by):
+    holder, asker = lab.agents(2, never_share="registry.test")
+    data = Body(SMALL, "layer").read()
+    layer = lab.origin.add("/storage?signature=1", data)
+    fields = {"Location": layer.url} | ({"Cache-Control": kept_by} if kept_by == "private" else {})
+    path = f"/v2/app/blobs/{digests.name_of(data)}"
+    url = lab.origin.handle(path, lambda exchange: exchange.respond(307, fields))
+    holder.get(lab.origin.url(path, "registry.test") if kept_by == "never-share" else url,
+               headers={"Authorization": "Bearer token"})
+    hold(layer, holder)
+    response = asker.get(url, headers={"Cache-Control": "only-if-cached"})
+    assert response.status == (504 if kept_by else 200)
+
+
+def test_metadata_that_nests_without_end_is_read_quickly(lab, agent):
+    file = lab.origin.add("/package", gzip.compress(b'{"dist":' * 200_000))
+    assert_intact(file, agent.get(file.url, headers=digests.NPM))
+    agent.stop()  # It waits for the reading, and fails if that takes long.

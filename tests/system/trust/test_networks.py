@@ -171,3 +171,13 @@ def test_a_public_address_beyond_the_gateway_is_a_peer_only_if_configured(lab):
 def test_trusting_an_interface_that_does_not_exist_is_an_error_that_names_it(lab):
     result = lab.desktop().agent().command("network", "trust", "wlan9", check=False)
     assert result.returncode != 0 and "wlan9" in result.stderr
+
+
+def test_a_network_without_a_gateway_does_not_vouch_for_one_with_the_same_addresses(lab):
+    desktop = lab.desktop()
+    desktop.shell("ip route del default")
+    agent = desktop.agent()
+    wait_for_network(agent, gateway=None, trusted=True)
+    agent.stop()
+    move(lab, desktop, CAFE_MAC)
+    wait_for_network(agent.start(), gateway=CAFE_MAC, trusted=False)
