@@ -43,7 +43,7 @@ void proxy_read_server(ProxySetting *proxy, Text *field, Span server) {
     server = span_from(server, span_starts(server, "http://") ? strlen("http://") : 0);
     if (!server.size)
         return;
-    if (memmem(server.data, server.size, "://", 3)) {
+    if (server.data && memmem(server.data, server.size, "://", 3)) {
         proxy_set_foreign(proxy, span_starts(server, "socks") ? "a SOCKS proxy"
                                                               : "a proxy that is not plain HTTP");
         return;
