@@ -9,7 +9,8 @@
 typedef struct {
     List member;
     IndexKind kind;
-    char *name; /* NULL for one of apt's own lists, whose names have no scheme */
+    char *name;   /* of the index, or for one of apt's own lists its host */
+    bool is_list; /* then the files' names have no scheme */
     bool vouched;
     Listing listing;
 } Index;
@@ -19,8 +20,8 @@ typedef struct {
     uv_work_t work;
     Catalog *catalog;
     IndexKind kind;
-    char *name; /* NULL to read apt's lists */
-    char *base;
+    char *name;
+    char *base; /* NULL to read apt's lists of the host in `name` */
     Text body;
     bool vouched;
     List results;
@@ -30,8 +31,9 @@ struct Catalog {
     Loop *loop;
     const char *apt_lists;
     struct timespec lists_changed_at;
-    List indexes; /* the oldest first */
-    List jobs;    /* the first is running */
+    Text hosts_read; /* since then, each between blanks */
+    List indexes;    /* the oldest first */
+    List jobs;       /* the first is running */
     size_t backlog;
 };
 
@@ -45,7 +47,8 @@ static void index_free(Index *index) {
 static void add_result(Job *job, const char *base, Span content) {
     Index *index = NEW(Index);
     *index = (Index){.kind = job->kind,
-                     .name = job->name ? alloc_string(job->name) : NULL,
+                     .name = alloc_string(job->name),
+                     .is_list = !job->base,
                      .vouched = job->vouched,
                      .listing = listing_read(job->kind, base, content)};
     list_append(&job->results, &index->member);
@@ -74,7 +77,9 @@ static char *base_of_list(const char *file_name) {
 /* apt replaces a list by renaming, so a mapping of it stays whole. */
 static void read_list(Job *job, int directory, const char *file_name) {
     char *base = base_of_list(file_name);
-    int file = base ? openat(directory, file_name, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
+    Span rest = span_of(base);
+    bool is_wanted = base && span_is(span_cut(&rest, '/'), job->name);
+    int file = is_wanted ? openat(directory, file_name, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
     struct stat facts;
     if (file >= 0 && fstat(file, &facts) == 0 && facts.st_size > 0) {
         void *content = mmap(NULL, (size_t)facts.st_size, PROT_READ, MAP_PRIVATE, file, 0);
@@ -90,7 +95,7 @@ static void read_list(Job *job, int directory, const char *file_name) {
 
 static void run_job(uv_work_t *work) {
     Job *job = OWNER_OF(work, Job, work);
-    if (job->name) {
+    if (job->base) {
         add_result(job, job->base, text_span(&job->body));
         return;
     }
@@ -114,7 +119,7 @@ static void shrink(Catalog *catalog) {
     LIST_EACH (index, &catalog->indexes, Index, member)
         memory += index->listing.rows.capacity + KIB;
     LIST_EACH (index, &catalog->indexes, Index, member) {
-        if (index->listing.rows.size && (memory <= CATALOG_MEMORY_MAX || !index->name))
+        if (index->listing.rows.size && (memory <= CATALOG_MEMORY_MAX || index->is_list))
             continue;
         memory -= index->listing.rows.capacity + KIB;
         index_free(index);
@@ -163,32 +168,43 @@ static void learn(void *context, IndexKind kind, const char *name, const char *b
     *body = (Text){0};
 }
 
-static void read_lists_if_changed(Catalog *catalog) {
+/* A distribution's lists take a while, so only those of the host that is asked for are read. */
+static void read_lists_if_changed(Catalog *catalog, Span host) {
     struct stat facts;
-    if (stat(catalog->apt_lists, &facts) ||
-        !memcmp(&facts.st_mtim, &catalog->lists_changed_at, sizeof facts.st_mtim))
+    if (stat(catalog->apt_lists, &facts))
         return;
+    if (memcmp(&facts.st_mtim, &catalog->lists_changed_at, sizeof facts.st_mtim) != 0 ||
+        catalog->hosts_read.size > TEXT_FILE_MAX)
+        text_truncate(&catalog->hosts_read, 0);
     catalog->lists_changed_at = facts.st_mtim;
-    submit(catalog, (Job){.kind = INDEX_APT, .vouched = true});
+    char *word = string_printf(" %.*s ", (int)host.size, host.data);
+    if (!strstr(text_string(&catalog->hosts_read), word)) {
+        text_add(&catalog->hosts_read, word);
+        submit(catalog, (Job){.kind = INDEX_APT, .name = span_copy(host), .vouched = true});
+    }
+    free(word);
 }
 
 /* Indexes that disagree say nothing. One that rests on a peer's word counts only where no other
  * speaks: it is then no worse than taking the file itself from a peer. */
 static CatalogAnswer find(void *context, IndexKind kind, Span name, Digest *digest) {
     Catalog *catalog = context;
+    Span bare = span_from(name, strlen(span_starts(name, "https") ? "https://" : "http://"));
+    Span rest = bare;
+    Span host = span_cut(&rest, '/');
     if (kind == INDEX_APT)
-        read_lists_if_changed(catalog);
+        read_lists_if_changed(catalog, host);
     LIST_EACH (job, &catalog->jobs, Job, member) {
-        if (job->kind == kind && (!job->base || span_starts(name, job->base)))
+        if (job->kind == kind &&
+            (job->base ? span_starts(name, job->base) : span_is(host, job->name)))
             return CATALOG_READING;
     }
-    Span bare = span_from(name, strlen(span_starts(name, "https") ? "https://" : "http://"));
     Digest found[2] = {0};
     bool disagree[2] = {false, false};
     LIST_EACH (index, &catalog->indexes, Index, member) {
         Digest listed;
         if (index->kind != kind ||
-            !listing_find(&index->listing, index->name ? name : bare, &listed))
+            !listing_find(&index->listing, index->is_list ? bare : name, &listed))
             continue;
         disagree[index->vouched] |=
             found[index->vouched].kind && !digest_equal(&found[index->vouched], &listed);
@@ -214,5 +230,6 @@ Catalog *catalog_new(Loop *loop, const char *apt_lists) {
 void catalog_free(Catalog *catalog) {
     LIST_EACH (index, &catalog->indexes, Index, member)
         index_free(index);
+    text_deinit(&catalog->hosts_read);
     free(catalog);
 }
