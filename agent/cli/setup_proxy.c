@@ -41,9 +41,9 @@ static bool is_utf8(const char *string) {
 void proxy_read_server(ProxySetting *proxy, Text *field, Span server) {
     server = span_trim(server);
     server = span_from(server, span_starts(server, "http://") ? strlen("http://") : 0);
-    if (!server.size)
+    if (!server.size || !server.data)
         return;
-    if (server.data && memmem(server.data, server.size, "://", 3)) {
+    if (memmem(server.data, server.size, "://", 3)) {
         proxy_set_foreign(proxy, span_starts(server, "socks") ? "a SOCKS proxy"
                                                               : "a proxy that is not plain HTTP");
         return;

@@ -46,9 +46,9 @@ typedef struct {
     const char *name;
     const char *label;
     const char *column; /* NULL to leave it out of a sweep's table */
+    size_t amount;      /* offsets into a Tally */
+    size_t divisor;     /* for the last two units */
     FigureUnit unit;
-    size_t amount;  /* offsets into a Tally */
-    size_t divisor; /* for the last two units */
     bool only_if_any;
 } Figure;
 

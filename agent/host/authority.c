@@ -73,7 +73,7 @@ static bool is_host_name(Span name) {
 }
 
 static int compare_hosts(const void *a, const void *b) {
-    return strcasecmp(*(const char *const *)a, *(const char *const *)b);
+    return strcasecmp(span_of(*(const char *const *)a).data, span_of(*(const char *const *)b).data);
 }
 
 /* Takes the memory BIO. The caller frees the result. */

@@ -86,9 +86,13 @@ static void judge(Fill *fill, Source *rival) {
         crown(fill, rival, client);
         return;
     }
-    if (rival->kind == SOURCE_ORIGIN)
+    /* Two fetchers must still come to one, so a leader that lags is soon looked at again. */
+    if (rival->kind == SOURCE_ORIGIN || rival->follows)
         back_off(fill);
-    drop_as_slow(rival);
+    if (rival->follows)
+        source_drop(rival);
+    else
+        drop_as_slow(rival);
 }
 
 static void watch_trial(Fill *fill, int64_t elapsed, bool disturbed) {

@@ -9,12 +9,15 @@ from lab.room import (AWKWARD_ORIGINS, ORIGIN_KINDS, assert_intact, finish_all, 
 
 ROOM = 8
 SIZE = 8 * MIB
+# What is fetched twice grows with the time that agents take to agree. So the uplink is slower than
+# in the benchmark, as sanitised agents are, and no build or other crowd runs beside them.
+UPLINK = 16 * MBIT
+pytestmark = pytest.mark.xdist_group("heavy")
 
 
 @pytest.mark.parametrize("count, delay", [(ROOM, 0), (ROOM, 0.04), (30, 0)])
 def test_a_room_that_asks_at_once_pulls_one_copy(make_lab, count, delay):
-    # The uplink is slower than in the benchmark by about as much as sanitised agents are.
-    lab = make_lab(rate=16 * MBIT, delay=delay)
+    lab = make_lab(rate=UPLINK if count == ROOM else UPLINK // 2, delay=delay)
     agents = lab.agents(count)
     file = lab.origin.add("/file", 10 * MIB)
     assert_intact(file, *finish_all(start_all(agents, file.url)))
@@ -27,7 +30,7 @@ def test_a_room_that_asks_at_once_pulls_one_copy(make_lab, count, delay):
 
 @pytest.mark.parametrize("kind", AWKWARD_ORIGINS)
 def test_a_room_pulls_one_copy_from_an_origin_with(make_lab, kind):
-    lab = make_lab(rate=24 * MBIT)
+    lab = make_lab(rate=UPLINK)
     agents = lab.agents(4)
     file = lab.origin.add("/file", SIZE, **AWKWARD_ORIGINS[kind])
     assert_intact(file, *finish_all(start_all(agents, file.url)))
@@ -69,7 +72,8 @@ def test_one_follower_resumes_for_the_room_when_the_fetcher(make_lab, mishap):
 
 
 @pytest.mark.parametrize("kind", AWKWARD_ORIGINS)
-def test_the_room_outlives_its_fetcher_with_an_origin_that_has(lab, kind):
+def test_the_room_outlives_its_fetcher_with_an_origin_that_has(make_lab, kind):
+    lab = make_lab(rate=UPLINK)
     file = lab.origin.add("/file", SIZE, **AWKWARD_ORIGINS[kind])
     fetcher, downloads = hold_half_way(file, lab.agents(4))
     fetcher.kill()

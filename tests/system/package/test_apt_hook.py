@@ -8,7 +8,7 @@ from lab import KIB, Origin
 from lab.apt import AptRepository
 from lab.authority import Authority
 
-pytestmark = pytest.mark.xdist_group("package")
+pytestmark = pytest.mark.xdist_group("heavy")
 
 OWN_SETTINGS = "/etc/apt/apt.conf.d/00aptproxy"  # As early in the order as such files come.
 

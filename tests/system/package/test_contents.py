@@ -7,7 +7,7 @@ import pytest
 
 from system.package.debian_root import output_of, service_section
 
-pytestmark = pytest.mark.xdist_group("package")
+pytestmark = pytest.mark.xdist_group("heavy")
 
 # Each prints what its shell offers for the command line in $2, with the completions under $1.
 COMPLETERS = {

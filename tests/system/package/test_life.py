@@ -6,7 +6,7 @@ from lab import MIB, in_parallel, wait_until
 from lab.host import process_fact
 from lab.room import assert_intact
 
-pytestmark = pytest.mark.xdist_group("package")
+pytestmark = pytest.mark.xdist_group("heavy")
 
 SETTINGS = "/etc/nearcache/nearcache.conf"
 AS_PUPIL = "setpriv --reuid pupil --regid pupil --init-groups --reset-env"
