@@ -121,6 +121,9 @@ Menu *menu_new(const char *icons, MenuListener *listener, void *owner) {
     menu->indicator =
         g_object_new(APP_INDICATOR_TYPE, "id", "nearcache", "category", "SystemServices",
                      "icon-name", status_icon(NULL), "icon-theme-path", icons, NULL);
+    /* The library gets its bus in a thread, and loses the icon for good if the main loop hears of
+     * the panel first. It gives no sign to wait for. */
+    g_usleep(300 * G_TIME_SPAN_MILLISECOND);
     app_indicator_set_title(menu->indicator, "nearcache");
     return menu;
 }
