@@ -255,8 +255,12 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
                !use_instead(request, selected, BASIS_VALIDATED, head)) {
         bool unchanged = selected && record_alike(&selected->record, &record) &&
                          validators_present(&record.response.fields, exchange.received_at);
-        bool replaces =
-            selected && !unchanged && list_is_empty(&selected->sources) && !request->reader.fill;
+        /* With no validator, a response of the same moment is no sign of a change. */
+        bool is_twin =
+            selected && record_stands_in(&record, &selected->record, false, exchange.received_at);
+        bool replaces = selected && !unchanged &&
+                        !(is_twin && request->reuses && !fill_is_complete(selected)) &&
+                        list_is_empty(&selected->sources) && !request->reader.fill;
         if (selected && selected->record.guessed)
             record_adjust_guess(&record, exchange.lifetimes, selected->record.guess, !unchanged);
         if (replaces && record.personal && !record_is_invalid(&selected->record))
