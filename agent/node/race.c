@@ -350,7 +350,7 @@ void race_step(Fill *fill) {
         if (is_wanted(source))
             source_pace(source, race_horizon(source));
         else if (source_is_stalled(source))
-            source_peer_fail(source);
+            source_peer_set_aside(source);
         else
             source_drop(source);
     }

@@ -47,4 +47,6 @@ void choice_swarm(Fill *fill, const Reader *reader);
 void trial_begin(Source *rival);
 /* Whether the rival is on trial against this source. */
 bool trial_opposes(const Source *source);
+/* The rival takes the place of those it was up against, from `hole` on. */
+void trial_crown(Source *rival, int64_t hole);
 void trial_on_tick(Timer *timer);

@@ -247,7 +247,7 @@ bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message) {
     offer->key = key;
     offer->coming = (Extent){told.coming_start, told.coming_end};
     offer->received_at = offer->used_at = node_now(node);
-    if (offer->state == OFFER_FAILED || offer->rank != told.rank)
+    if (offer->state >= OFFER_SILENT || offer->rank != told.rank)
         offer->state = OFFER_OPEN;
     offer->rank = told.rank;
 
@@ -266,6 +266,7 @@ bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message) {
 static bool is_reachable(const Offer *offer, const Node *node) {
     const Peer *peer = peers_find(&node->peers, offer->peer);
     return offer->state != OFFER_FAILED && !node->paused && peer &&
+           (offer->state != OFFER_SILENT || peer->heard_at > offer->used_at) &&
            !peer_is_shunned(peer, offer->hops > 0);
 }
 

@@ -6,7 +6,8 @@
 typedef enum {
     OFFER_OPEN,
     OFFER_BUSY,
-    OFFER_SLOW, /* lost a trial; still better than nothing */
+    OFFER_SLOW,   /* lost a trial; still better than nothing */
+    OFFER_SILENT, /* until its peer is heard from again */
     OFFER_FAILED,
 } OfferState;
 

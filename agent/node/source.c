@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "node/check.h"
+#include "node/race.h"
 #include "node/saving.h"
 
 Source *source_new(Fill *fill, SourceKind kind, Extent range) {
@@ -55,6 +56,8 @@ static void take_over(Source *source) {
     Fill *fill = source->fill;
     source->state = SOURCE_FEEDING;
     prefix_deinit(&source->prefix);
+    if (source == fill->race.rival && source->kind == SOURCE_ORIGIN)
+        trial_crown(source, source->position);
     LIST_EACH (other, &fill->sources, Source, member) {
         if (other != source && other->state == SOURCE_FEEDING)
             source_drop(other);

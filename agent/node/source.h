@@ -80,6 +80,8 @@ void source_peer_cancel(Source *source);
 void source_peer_grant(Source *source, int64_t horizon);
 /* Drops it, and takes no more from that offer until it is renewed. */
 void source_peer_fail(Source *source);
+/* Drops one that has stalled. Its desktop may only be busy, and is asked again once it speaks. */
+void source_peer_set_aside(Source *source);
 /* False for a message that is not for this agent. */
 bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *message);
 void source_peer_lost(Node *node, PeerRef peer);

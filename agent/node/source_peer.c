@@ -89,6 +89,15 @@ void source_peer_fail(Source *source) {
     source_drop(source);
 }
 
+void source_peer_set_aside(Source *source) {
+    Peer *peer = peers_find(&source->fill->node->peers, source->peer);
+    /* That a relay speaks says nothing of the holder. */
+    source->offer->state = peer && !source->offer->hops ? OFFER_SILENT : OFFER_FAILED;
+    source_drop(source);
+    if (peer)
+        peer_prod(peer);
+}
+
 static void on_progress(Source *source, const PeerMessage *message) {
     Fill *fill = source->fill;
     PeerProgress progress = {0};
@@ -102,7 +111,7 @@ static void on_progress(Source *source, const PeerMessage *message) {
     if (!fill->record.origin_rate)
         fill->record.origin_rate = min64(progress.origin_rate, 64 * GIB);
     if (source->state == SOURCE_ASKING) {
-        if (source->offer->state == OFFER_BUSY)
+        if (source->offer->state == OFFER_BUSY || source->offer->state == OFFER_SILENT)
             source->offer->state = OFFER_OPEN;
         fill->race.busy_since = 0;
         source_answered(source);

@@ -50,13 +50,14 @@ static bool is_caught_up(const Source *source) {
     return source->follows && source->fill->race.front - source->position < FOLLOW_LAG_MAX;
 }
 
-static void crown(Fill *fill, Source *rival, const Reader *client) {
+void trial_crown(Source *rival, int64_t hole) {
+    Fill *fill = rival->fill;
     LIST_EACH (source, &fill->sources, Source, member) {
         if (source->is_piece ? source != rival : trial_opposes(source))
             drop_as_slow(source);
     }
     fill->race.rival = NULL;
-    rival->aim = max64(rival->aim, reader_hole(client));
+    rival->aim = max64(rival->aim, hole);
     if (rival->kind == SOURCE_ORIGIN) {
         back_off(fill);
         if (!fill->race.takes_over || !race_promote(fill))
@@ -83,7 +84,12 @@ static void judge(Fill *fill, Source *rival) {
         fill->node->uplink_rate = max64(theirs, ours);
     }
     if (wins) {
-        crown(fill, rival, client);
+        /* An origin that starts over has won only once it has caught up: the peers may recover. */
+        if (rival->kind == SOURCE_ORIGIN &&
+            (rival->state == SOURCE_PROVING || rival->position < rival->aim))
+            trial_begin(rival);
+        else
+            trial_crown(rival, reader_hole(client));
         return;
     }
     /* Two fetchers must still come to one, so a leader that lags is soon looked at again. */
@@ -206,9 +212,10 @@ void trial_on_tick(Timer *timer) {
             continue;
         if (source->position < source->credit || source->state == SOURCE_ASKING)
             source->silent_ticks++;
-        if (source->silent_ticks >= PEER_GIVE_UP_TICKS ||
-            (source == fill->race.rival && source_is_stalled(source)))
+        if (source->silent_ticks >= PEER_GIVE_UP_TICKS)
             source_peer_fail(source);
+        else if (source == fill->race.rival && source_is_stalled(source))
+            source_peer_set_aside(source);
         else if (drags(source))
             drop_as_slow(source);
     }

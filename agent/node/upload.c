@@ -48,7 +48,8 @@ static void upload_end(Upload *upload, PeerEndReason reason) {
 /* The fetcher's best-ranked follower is the one that takes over if the fetcher crawls. */
 static bool is_deputy(const Upload *upload) {
     const Fill *fill = upload->reader.fill;
-    if (!upload->can_fetch)
+    /* A fetcher holds its origin back for a peer on trial, and is not to be judged meanwhile. */
+    if (!upload->can_fetch || (fill->race.rival && fill->race.rival->state == SOURCE_PROVING))
         return false;
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (!reader->http && OWNER_OF(reader, Upload, reader)->can_fetch &&

@@ -270,14 +270,18 @@ bool peers_spread(Peers *peers, const Peer *from, const PeerMessage *message, Pe
     return count;
 }
 
+void peer_prod(Peer *peer) {
+    if (peer_backlog(peer) < LINK_BACKLOG_BULK)
+        send_ping(peer, PEER_PING_ANSWER);
+}
+
 bool peer_expect_answer(Peer *peer) {
     int64_t now = env_now(peer->peers->env);
     if (!peer->expected_since)
         peer->expected_since = now;
     if (now - peer->expected_since < HOLDER_DOUBT)
         return true;
-    if (peer_backlog(peer) == 0)
-        send_ping(peer, PEER_PING_ANSWER);
+    peer_prod(peer);
     return false;
 }
 

@@ -95,6 +95,8 @@ bool peers_spread(Peers *peers, const Peer *from, const PeerMessage *message, Pe
                   const void *context);
 void peer_close(Peer *peer, const char *reason);
 size_t peer_backlog(const Peer *peer);
+/* Asks for a sign of life. */
+void peer_prod(Peer *peer);
 /* Counts on an answer from the peer. False if it still owes an earlier one. */
 bool peer_expect_answer(Peer *peer);
 

@@ -53,6 +53,50 @@ TEST(a_crowd_pulls_one_copy_of_every_kind_of_file) {
     }
 }
 
+/* As on busy desktops: now and then one is not heard from, and hears nothing, for a moment. */
+static void starve(Room *room, int64_t duration) {
+    int64_t end = room->world->now + duration;
+    while (room->under_way && room->world->now < end) {
+        Desktop *desktop = room->desktops[world_below(room->world, (int64_t)room->desktop_count)];
+        desktop_set_cut_off(desktop, true);
+        room_run(room, world_below(room->world, 500), false);
+        desktop_set_cut_off(desktop, false);
+        room_run(room, world_below(room->world, 20), false);
+    }
+}
+
+TEST(a_crowd_comes_to_one_fetcher_after_its_desktops_were_too_busy_to_talk) {
+    for (uint64_t seed = 0; seed < SEEDS * 7; seed++) {
+        Room *room = room_new(seed, uplink / 5, (int64_t)(seed % 2) * 20);
+        room_fill(room, 4, 100 * MIB);
+        File *file = room_publish(room, (FileKind)(seed % FILE_PRIVATE), size);
+        for (size_t i = 0; i < room->desktop_count; i++) {
+            room_get(room, room->desktops[i], file, NULL);
+            room_run(room, world_below(room->world, 30), false);
+        }
+        starve(room, SECOND);
+        finish_all(room, NULL);
+        assert_copies(room, 125);
+        room_free(room);
+    }
+}
+
+TEST(one_follower_resumes_though_the_others_are_too_busy_to_talk) {
+    for (uint64_t seed = 0; seed < SEEDS * 7; seed++) {
+        Room *room = room_new(seed, uplink / 5, 10);
+        room_fill(room, 8, 100 * MIB);
+        start_all(room, room_publish(room, FILE_ORDINARY, size));
+        room_run(room, LONE, false);
+        Desktop *fetcher = fetcher_of(room);
+        visit_abort(LIST_FIRST(&fetcher->visits, Visit, member));
+        node_set_paused(fetcher->node, true);
+        starve(room, SECOND);
+        finish_all(room, fetcher);
+        assert_copies(room, 125);
+        room_free(room);
+    }
+}
+
 TEST(one_follower_takes_over_from_a_dead_fetcher) {
     for (uint64_t seed = 0; seed < SEEDS * 3; seed++) {
         Room *room = room_new(seed, uplink, 10);
@@ -135,6 +179,8 @@ TEST(a_store_that_never_answers_holds_up_no_request) {
 }
 
 RUN_TESTS(cmocka_unit_test(a_crowd_pulls_one_copy_of_every_kind_of_file),
+          cmocka_unit_test(a_crowd_comes_to_one_fetcher_after_its_desktops_were_too_busy_to_talk),
+          cmocka_unit_test(one_follower_resumes_though_the_others_are_too_busy_to_talk),
           cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
           cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
           cmocka_unit_test(a_crawling_holder_costs_no_time),

@@ -34,9 +34,7 @@ def test_a_room_pulls_one_copy_from_an_origin_with(make_lab, kind):
     agents = lab.agents(4)
     file = lab.origin.add("/file", SIZE, **AWKWARD_ORIGINS[kind])
     assert_intact(file, *finish_all(start_all(agents, file.url)))
-    # Each follower's own fetch goes on until a peer has repeated all that it brought.
-    # With no validator at all, two fetchers sometimes fail to settle (docs/performance.md).
-    assert lab.uplink.bytes <= (2.2 if kind == "no validators" else 1.5) * file.size
+    assert lab.uplink.bytes <= 1.1 * file.size
 
 
 def test_a_late_joiner_gets_what_has_arrived_from_the_lan_and_then_follows(lab):
@@ -69,8 +67,7 @@ def test_one_follower_resumes_for_the_room_when_the_fetcher(make_lab, mishap):
     fetcher, downloads = hold_half_way(file, lab.agents(ROOM))
     MISHAPS[mishap](fetcher, file)
     assert_intact(file, *finish_others(downloads, fetcher))
-    # Short of a death, a starved second follower may give up on the first and resume too.
-    assert lab.uplink.bytes <= (1.2 if mishap == "is killed" else 1.6) * file.size
+    assert lab.uplink.bytes <= 1.2 * file.size
     downloads[fetcher].cancel()
 
 
