@@ -25,6 +25,15 @@ static const WireField message_fields[] = {
     BYTES(PeerMessage, 17, sealed, 0),
     BYTES(PeerMessage, 18, reached, 0),
     NUMBER(PeerMessage, 19, holder),
+    NUMBER(PeerMessage, 20, lookup),
+    NUMBER(PeerMessage, 21, role),
+    BYTES(PeerMessage, 22, address, 0),
+    BYTES(PeerMessage, 23, spanners, 0),
+    BYTES(PeerMessage, 24, spares, 0),
+    BYTES(PeerMessage, 25, bits, 0),
+    BYTES(PeerMessage, 26, url, 0),
+    NUMBER(PeerMessage, 27, asker),
+    NUMBER(PeerMessage, 28, count),
 };
 static const WireSchema message_schema = WIRE_SCHEMA(message_fields);
 
@@ -45,6 +54,9 @@ static const WireField offer_fields[] = {
     NUMBER(PeerOffer, 14, coming_end),
     NUMBER(PeerOffer, 15, origin_rate),
     NUMBER(PeerOffer, 16, guess),
+    BYTES(PeerOffer, 17, address, 0),
+    NUMBER(PeerOffer, 18, resolver),
+    BYTES(PeerOffer, 19, packed, 0),
 };
 const WireSchema peer_offer_schema = WIRE_SCHEMA(offer_fields);
 
@@ -92,7 +104,13 @@ static bool has_required_fields(const PeerMessage *message) {
     switch (message->type) {
     case PEER_HELLO:
         return message->version && message->node.size;
+    case PEER_SEEK:
+    case PEER_FOUND:
+        return message->id.size;
+    case PEER_PARCEL:
+        return message->guid.size;
     case PEER_QUERY:
+    case PEER_ENTRUST:
         return message->guid.size && message->id.size && message->proof.size;
     case PEER_OFFER:
         return message->guid.size && message->token.size;
@@ -114,7 +132,7 @@ bool peer_frame_decode(WireBytes frame, PeerMessage *message) {
     if (frame.size <= PEER_PREFIX_SIZE || peer_frame_size(frame.data) != frame.size)
         return false;
     *message = (PeerMessage){.type = frame.data[PEER_PREFIX_SIZE]};
-    if (message->type < PEER_HELLO || message->type > PEER_INVALIDATE)
+    if (message->type < PEER_HELLO || message->type > PEER_TYPE_LAST)
         return true;
     WireBytes fields = {frame.data + PEER_PREFIX_SIZE + 1, frame.size - PEER_PREFIX_SIZE - 1};
     return wire_decode(&message_schema, fields, message) && has_required_fields(message);

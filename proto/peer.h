@@ -27,10 +27,20 @@ typedef enum {
     PEER_END = 9,
     PEER_LINES = 10,
     PEER_INVALIDATE = 11,
+    PEER_ROLE = 12,
+    PEER_CONTACTS = 13,
+    PEER_INTRODUCE = 14,
+    PEER_DIGEST = 15,
+    PEER_SEEK = 16,
+    PEER_FOUND = 17,
+    PEER_PARCEL = 18,
+    PEER_ENTRUST = 19,
+    PEER_TYPE_LAST = PEER_ENTRUST,
 } PeerMessageType;
 
 enum {
-    PEER_HELLO_DISCOVERED = 1
+    PEER_HELLO_DISCOVERED = 1,
+    PEER_HELLO_ASIDE = 2
 };
 enum {
     PEER_PING_ANSWER = 1
@@ -43,7 +53,50 @@ enum {
     PEER_ALONG_LINKS = 1
 }; /* of QUERY and INVALIDATE */
 enum {
-    PEER_QUERY_WALKS = 2
+    PEER_STEERED = 4,
+    PEER_FOR_KEEPER = 64
+}; /* of QUERY and INVALIDATE */
+enum {
+    PEER_QUERY_WALKS = 2,
+    PEER_QUERY_WANTS_BODY = 8,
+    PEER_QUERY_FROM_AFAR = 16,
+    PEER_QUERY_FOR_NEIGHBOURS = 32,
+    PEER_QUERY_EXPLORES = 128,
+};
+enum {
+    PEER_INTRODUCE_ANSWER = 1,
+    PEER_INTRODUCE_ANEW = 2
+};
+enum {
+    PEER_DIGEST_RESET = 1,
+    PEER_DIGEST_WANTED = 2
+};
+enum {
+    PEER_FOUND_ASK_ALL = 1,
+    PEER_FOUND_BEYOND = 2,
+    PEER_FOUND_ACCEPTED = 4,
+    PEER_FOUND_REFUSED = 8,
+};
+
+/* In the order of the `lookup` setting's values. On the wire they count from 1. */
+typedef enum {
+    LOOKUP_AUTO,
+    LOOKUP_FLOOD,
+    LOOKUP_DIRECTED,
+    LOOKUP_DIGEST,
+    LOOKUP_INTER_Q,
+    LOOKUP_INTER_S,
+    LOOKUP_ADC,
+} LookupScheme;
+
+enum {
+    PEER_ROLE_RESTING = 1,
+    PEER_ROLE_DEDICATED = 2,
+    PEER_ROLE_SPANNING = 4,
+    PEER_ROLE_LONELY = 8,
+    PEER_ROLE_ALOOF = 16,
+    PEER_ROLE_NEIGHBOUR = 32,
+    PEER_ROLE_CROWDED = 64,
 };
 
 typedef enum {
@@ -75,6 +128,15 @@ typedef struct {
     WireBytes sealed;
     WireBytes reached;
     int64_t holder;
+    int64_t lookup;
+    int64_t role;
+    WireBytes address;
+    WireBytes spanners;
+    WireBytes spares;
+    WireBytes bits;
+    WireBytes url;
+    int64_t asker;
+    int64_t count;
 } PeerMessage;
 
 enum {
@@ -83,7 +145,7 @@ enum {
     PEER_OFFER_INVALID = 4,
 };
 
-/* Sealed inside OFFER. */
+/* Sealed inside OFFER, and before the body inside PARCEL. */
 typedef struct {
     int64_t copy;
     int64_t status;
@@ -101,6 +163,9 @@ typedef struct {
     int64_t coming_end;
     int64_t origin_rate;
     int64_t guess;
+    WireBytes address;
+    int64_t resolver;
+    WireBytes packed; /* in a PARCEL, in place of `fields` */
 } PeerOffer;
 
 enum {

@@ -9,7 +9,7 @@ from typing import Iterator
 LEVELS = {"base": 0, "proto": 1, "http": 1, "cache": 2, "overlay": 2, "node": 3,
           "host": 4, "sim": 4, "cli": 4, "tray": 4}
 # Layers of one level that may lean on each other, in this direction only.
-SIDEWAYS = {("overlay", "cache"), ("cli", "host"), ("cli", "sim")}
+SIDEWAYS = {("http", "proto"), ("overlay", "cache"), ("cli", "host"), ("cli", "sim")}
 CORE = {"base", "proto", "http", "cache", "overlay", "node"}
 # Layers that may include only these others, whatever their level.
 ONLY = {"proto": set(), "tray": {"proto"}}

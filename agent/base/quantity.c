@@ -84,3 +84,19 @@ const char *quantity_format_size(int64_t bytes, char out[QUANTITY_TEXT_SIZE]) {
     snprintf(out, QUANTITY_TEXT_SIZE, "%.*f %s", unit ? 1 : 0, value, units[unit]);
     return out;
 }
+
+int64_t quantity_percent(Span text) {
+    text = span_trim(text);
+    int64_t percent = 0;
+    if (span_ends(text, "%")) {
+        percent = span_number(span_trim((Span){text.data, text.size - 1}), ENDLESS);
+    } else {
+        Span whole = span_cut(&text, '.');
+        int64_t units = whole.size || !text.size ? span_number(whole, 2) : 0;
+        int64_t digits = text.size ? span_number(text, 100) : 0;
+        percent = units < 0 || digits < 0 || text.size > 2
+                      ? -1
+                      : units * 100 + digits * (text.size == 1 ? 10 : 1);
+    }
+    return percent > 100 ? -1 : percent;
+}

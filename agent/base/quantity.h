@@ -16,3 +16,5 @@ int64_t quantity_time(Span text);
 
 /* Returns `out`. */
 const char *quantity_format_size(int64_t bytes, char out[QUANTITY_TEXT_SIZE]);
+/* "5%" or "0.05" as 5, from 0 to 100; -1 for anything else. */
+int64_t quantity_percent(Span text);

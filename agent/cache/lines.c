@@ -127,6 +127,24 @@ bool lines_unlink(Lines *lines, const Id *id, uint32_t holder, uint32_t neighbou
     return changed;
 }
 
+void lines_prune(Lines *lines, bool (*goes)(void *context, const Id *id, const LineLink *link),
+                 void *context) {
+    LIST_EACH (line, &lines->by_age, Line, age) {
+        /* The line goes with its last link, which is then the first. */
+        for (size_t i = line->count; i-- > 0;) {
+            if (goes(context, &line->item.key, &line->links[i]))
+                unlink_line(lines, line, line->links[i].holder, 0);
+        }
+    }
+}
+
+bool line_outdates(const Line *line, const LineLink *link) {
+    bool outdated = link->head.stale;
+    for (size_t i = 0; i < line->count; i++)
+        outdated |= head_is_outdated_by(&link->head, &line->links[i].head, 0);
+    return outdated;
+}
+
 void lines_outdate(Lines *lines, const Id *id, const Head *news) {
     Line *line = TABLE_FIND(&lines->table, id, Line, item);
     for (size_t i = 0; line && i < line->count; i++) {

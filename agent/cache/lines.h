@@ -54,8 +54,13 @@ const Line *lines_find(const Lines *lines, const Id *id);
 bool lines_link(Lines *lines, const Id *id, const LineLink *link);
 /* With `id` NULL, in every line. A `holder` or `neighbour` of 0 matches any. */
 bool lines_unlink(Lines *lines, const Id *id, uint32_t holder, uint32_t neighbour);
+/* Drops the links for which `goes` holds. */
+void lines_prune(Lines *lines, bool (*goes)(void *context, const Id *id, const LineLink *link),
+                 void *context);
 /* Marks the copies that `news` outdates; with NULL, all. */
 void lines_outdate(Lines *lines, const Id *id, const Head *news);
 
+/* Whether it is known that the origin has replaced the copy of this link. */
+bool line_outdates(const Line *line, const LineLink *link);
 /* How many whole copies other agents have. `line` may be NULL. */
 size_t line_replicas(const Line *line);

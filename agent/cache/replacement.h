@@ -14,6 +14,9 @@ typedef enum {
     REPLACEMENT_LRU
 } Replacement;
 
+/* In place of the term for copies, it puts an object behind all others. */
+#define REPLACEMENT_PASSING (INT64_C(1) << 40)
+
 /* The terms for frequency and size. */
 int64_t replacement_weight(Replacement policy, int64_t uses, int64_t size);
 /* The term for the copies that others hold. */

@@ -28,6 +28,11 @@ const Figure figures[] = {
      AT(requests), UNIT_BYTES_EACH},
     {"keepalive_bytes_per_request", "Keep-alives in that overhead", NULL, AT(keepalive_bytes),
      AT(requests), UNIT_BYTES_EACH},
+    {"digest_bytes_per_request", "Digests in that overhead", NULL, AT(digest_bytes), AT(requests),
+     UNIT_BYTES_EACH, .only_if_any = true},
+    {"whole_digests", "Digests sent whole", NULL, AT(whole_digests), 0, UNIT_COUNT,
+     .only_if_any = true},
+    {"hops_per_request", "Hops per request", NULL, AT(hops), AT(requests), UNIT_COUNT_EACH},
     {"failed_requests", "Failed requests", NULL, AT(failed), 0, UNIT_COUNT, .only_if_any = true},
     {"skipped_lines", "Lines not replayed", NULL, AT(lines.skipped), 0, UNIT_COUNT,
      .only_if_any = true},
@@ -63,6 +68,8 @@ const char *figure_format(const Figure *figure, const Tally *tally, char out[FIG
     double value = figure_value(figure, tally);
     if (figure->unit == UNIT_BYTES)
         quantity_format_size((int64_t)value, out);
+    else if (figure->unit == UNIT_COUNT_EACH)
+        snprintf(out, FIGURE_TEXT_SIZE, "%.2f", value);
     else if (figure->unit == UNIT_RATE)
         snprintf(out, FIGURE_TEXT_SIZE, "%.2f%%", 100 * value);
     else

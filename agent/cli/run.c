@@ -65,8 +65,10 @@ int command_run(Arguments arguments) {
         status = read_file(&settings, config);
     if (!status)
         status = take_options(arguments, &settings, &config);
+    char *mistake = status ? NULL : settings_check(&settings);
     if (!status)
-        status = agent_run(&settings);
+        status = mistake ? cli_mistake("%s", mistake) : agent_run(&settings);
+    free(mistake);
     settings_deinit(&settings);
     return status;
 }

@@ -2,7 +2,8 @@
 
 #include "base/quantity.h"
 
-#define NODES_MAX 512
+#define NODES_MAX 10000
+#define SUBNET_SIZE_MAX 512
 #define COUNT_MAX INT64_C(1000000000000)
 #define USUAL_ROUND_TRIP 80
 
@@ -25,6 +26,8 @@ static const Input workloads[] = {
      QUERY_TTL_MAX},
     {"two-tier-1", two_tier_1_trace_new, 30, 100000, 4 * MIB, USUAL_ROUND_TRIP, topology_subnet,
      DEFAULT_QUERY_TTL},
+    {"communities", communities_trace_new, 30, 100000, 4 * MIB, USUAL_ROUND_TRIP, topology_subnet,
+     DEFAULT_QUERY_TTL},
     {"two-tier-2", two_tier_2_trace_new, 30, 100000, 4 * MIB, USUAL_ROUND_TRIP, topology_subnet,
      DEFAULT_QUERY_TTL},
 };
@@ -42,12 +45,14 @@ char *scenario_init(Scenario *scenario, const char *workload, const char *log) {
     *scenario = (Scenario){.input = input, .log = log};
     settings_init(&scenario->settings);
     if (!input)
-        return string_printf("the workload must be coherency, two-tier-1 or two-tier-2, not \"%s\"",
-                             workload);
+        return string_printf(
+            "the workload must be coherency, two-tier-1, two-tier-2 or communities, not \"%s\"",
+            workload);
     scenario->settings.query_ttl = input->query_ttl;
     scenario->plan = (ReplayPlan){
         .seed = 1,
         .nodes = input->nodes,
+        .subnets = 1,
         .clients_per_node = ENDLESS,
         .requests = input->requests,
         .cache_sizes = {input->cache_size, input->cache_size + 1},
@@ -95,6 +100,22 @@ char *scenario_set(Scenario *scenario, Span key, Span value) {
     value = span_trim(value);
     if (span_is(key, "nodes"))
         return read_number(&plan->nodes, key, value, 1, NODES_MAX);
+    if (span_is(key, "subnets"))
+        return read_number(&plan->subnets, key, value, 1, NODES_MAX);
+    if (span_is(key, "churn")) {
+        plan->churn_percent = quantity_percent(value);
+        return plan->churn_percent >= 0
+                   ? NULL
+                   : string_printf("churn must be a share such as 5%%, not \"%.*s\"",
+                                   (int)value.size, value.data);
+    }
+    if (span_is(key, "masters")) {
+        plan->has_masters = span_is(value, "dedicated");
+        return plan->has_masters || span_is(value, "elected")
+                   ? NULL
+                   : string_printf("masters must be elected or dedicated, not \"%.*s\"",
+                                   (int)value.size, value.data);
+    }
     if (span_is(key, "requests"))
         return read_number(&plan->requests, key, value, 1, COUNT_MAX);
     if (span_is(key, "clients-per-node"))
@@ -113,6 +134,16 @@ char *scenario_set(Scenario *scenario, Span key, Span value) {
     if (scenario->settings.cache_size >= 0)
         return read_cache_sizes(&plan->cache_sizes, value);
     return mistake;
+}
+
+char *scenario_check(const Scenario *scenario) {
+    const ReplayPlan *plan = &scenario->plan;
+    if (plan->subnets > plan->nodes)
+        return alloc_string("there cannot be more subnets than nodes");
+    if (plan->nodes > plan->subnets * SUBNET_SIZE_MAX)
+        return string_printf("nodes must be a number from 1 to %d for each subnet; see --subnets",
+                             SUBNET_SIZE_MAX);
+    return settings_check(&scenario->settings);
 }
 
 char *scenario_run(const Scenario *scenario, Tally *tally, _Atomic double *progress) {

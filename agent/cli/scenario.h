@@ -17,8 +17,10 @@ typedef struct {
 /* With `workload` NULL, `log` is replayed. These two return a message that the caller frees, or
  * NULL; deinit the scenario either way. */
 char *scenario_init(Scenario *scenario, const char *workload, const char *log);
-/* `key` is nodes, seed, requests, clients-per-node, cache-size or a setting of the agent. */
+/* `key` is one of `simulate`'s own, such as nodes or seed, or a setting of the agent. */
 char *scenario_set(Scenario *scenario, Span key, Span value);
+/* Likewise, for values that contradict each other. */
+char *scenario_check(const Scenario *scenario);
 void scenario_deinit(Scenario *scenario);
 
 /* Returns why it failed, which the caller frees, or NULL. */

@@ -229,6 +229,11 @@ static bool set_up(SetupRecord *record, bool force) {
     if (!status)
         return false;
     Route route = route_in(status);
+    if (strcmp(route.address, "off") == 0) {
+        fputs("nearcache: this agent has no proxy port to point at, since listen is off\n", stderr);
+        json_decref(status);
+        return false;
+    }
     Handover handover = {.agent = route.address};
     survey(record, status, &handover);
     const char *losses = text_string(&handover.losses);
@@ -380,7 +385,7 @@ bool setup_follow_agent(bool quiet) {
     json_t *status = ask_status();
     bool answered = status != NULL;
     Route route = route_in(status);
-    for (size_t i = 0; answered && i < COUNT_OF(places); i++)
+    for (size_t i = 0; answered && strcmp(route.address, "off") != 0 && i < COUNT_OF(places); i++)
         follow(places[i]->system ? &system : &user, places[i], route, quiet);
     if (route.fixed && json_object_size(user.places))
         note_browsers(route.address);

@@ -33,6 +33,16 @@ static void print_why_alone(const json_t *status) {
         printf("%s, so none is looked for\n", cli_text_at(discovery, "reason"));
 }
 
+static void print_lookup(const json_t *lookup) {
+    if (lookup)
+        printf("Lookup:          %s\n", cli_text_at(lookup, "scheme"));
+    if (cli_text_at(lookup, "spanning_peer")[0])
+        printf("Other subnets:   %s %s\n",
+               json_is_true(json_object_get(lookup, "beyond_subnet")) ? "linked by way of"
+                                                                      : "none reached yet by",
+               cli_text_at(lookup, "spanning_peer"));
+}
+
 static void print_status(const json_t *status) {
     size_t peers = json_array_size(json_object_get(status, "peers"));
     char used[QUANTITY_TEXT_SIZE];
@@ -41,7 +51,8 @@ static void print_status(const json_t *status) {
     printf("Proxy:           %s\n", cli_text_at(status, "listen"));
     if (cli_text_at(status, "parent_proxy")[0])
         printf("Parent proxy:    %s\n", cli_text_at(status, "parent_proxy"));
-    printf("Status page:     http://%s/\n", cli_text_at(status, "listen"));
+    if (strcmp(cli_text_at(status, "listen"), "off") != 0)
+        printf("Status page:     http://%s/\n", cli_text_at(status, "listen"));
     const char *not_uploading = cli_text_at(json_object_get(status, "uploading"), "reason");
     if (json_is_true(json_object_get(status, "paused")))
         puts("Sharing:         paused");
@@ -55,6 +66,7 @@ static void print_status(const json_t *status) {
     printf(peers ? "Peers:           %zu\n" : "Peers:           %zu: ", peers);
     if (!peers)
         print_why_alone(status);
+    print_lookup(json_object_get(status, "lookup"));
     json_int_t objects = number_at(status, "store", "objects");
     printf("Cache:           %s of %s, %lld object%s\n",
            quantity_format_size(number_at(status, "store", "bytes"), used),

@@ -15,8 +15,11 @@ enum {
 
 const char simulate_details[] =
     "  LOG                   a Squid access log or Common/Combined Log Format, plain or gzipped\n"
-    "  --workload NAME       in place of a log: coherency, two-tier-1 or two-tier-2\n"
+    "  --workload NAME       in place of a log: coherency, two-tier-1, two-tier-2 or communities\n"
     "  --nodes N             desktops to spread the clients over (30 for a log)\n"
+    "  --subnets N           to spread the desktops over, joined by one bootstrap address (1)\n"
+    "  --masters dedicated   give each subnet one more agent, without clients, to span it\n"
+    "  --churn SHARE         of the desktops that are replaced each hour, such as 5%\n"
     "  --clients-per-node N  leave out the log's later clients\n"
     "  --requests N          stop after so many\n"
     "  --cache-size SIZE     of each desktop: unlimited, such as 2G, or like random:1M-50M\n"
@@ -31,8 +34,9 @@ const char simulate_details[] =
     "  --chart FIGURE,...    what to draw, named as in the JSON (hit_rate)\n";
 
 /* Options that are a key of scenario_set. */
-static const char *const shorthands[] = {"--nodes", "--clients-per-node", "--requests",
-                                         "--cache-size", "--seed"};
+static const char *const shorthands[] = {
+    "--nodes", "--clients-per-node", "--requests", "--cache-size",
+    "--seed",  "--subnets",          "--masters",  "--churn"};
 
 typedef struct {
     Span key;
@@ -154,6 +158,8 @@ static int prepare_point(Point *point, const Study *study, const Options *option
         mistake = scenario_set(scenario, study->sweep.key, point->swept);
     if (!mistake && options->compare)
         mistake = scenario_set(scenario, study->compare.key, point->compared);
+    if (!mistake)
+        mistake = scenario_check(scenario);
     int status = mistake ? cli_mistake("%s", mistake) : 0;
     free(mistake);
     return status;

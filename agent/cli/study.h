@@ -39,7 +39,8 @@ typedef enum {
     UNIT_COUNT,
     UNIT_BYTES,
     UNIT_RATE,
-    UNIT_BYTES_EACH
+    UNIT_BYTES_EACH,
+    UNIT_COUNT_EACH
 } FigureUnit;
 
 typedef struct {
@@ -47,7 +48,7 @@ typedef struct {
     const char *label;
     const char *column; /* NULL to leave it out of a sweep's table */
     size_t amount;      /* offsets into a Tally */
-    size_t divisor;     /* for the last two units */
+    size_t divisor;     /* for the last three units */
     FigureUnit unit;
     bool only_if_any;
 } Figure;

@@ -51,7 +51,8 @@ char *agent_set_paused(Agent *agent, bool paused) {
 static bool is_own_address(const Agent *agent, const char *url) {
     Url parsed;
     Span address = span_of(status_parent_address(url));
-    return !url_parse_authority(&parsed, address, -1) && host_is_local(url_bare_host(&parsed)) &&
+    return agent->proxy.listeners[0] && !url_parse_authority(&parsed, address, -1) &&
+           host_is_local(url_bare_host(&parsed)) &&
            parsed.port == listener_port(agent->proxy.listeners[0]);
 }
 
@@ -117,6 +118,7 @@ static void take_stock(void *owner) {
     const Survey *survey = &agent->networks.survey;
     gate_update(&agent->gate, group->state != GROUP_BROKEN);
     dialler_retry(&agent->dialler);
+    bootstrap_update(&agent->bootstrap, agent->gate.count ? agent->gate.port : 0);
     if (!agent->settings->discovery)
         return;
     Presence presence = {.id = node_peers(agent->node)->id, .port = agent->gate.port};
@@ -182,6 +184,7 @@ static void stop(Agent *agent) {
     proxy_close(&agent->proxy);
     node_stop(agent->node);
     dialler_stop(&agent->dialler);
+    bootstrap_stop(&agent->bootstrap);
     gate_update(&agent->gate, false);
     links_close(&agent->links);
     networks_close(&agent->networks);
@@ -220,12 +223,15 @@ static void make_node(Agent *agent) {
     const Settings *settings = agent->settings;
     agent->store = store_open(&agent->loop, settings->cache_directory, settings->cache_size);
     agent->transfers = transfers_new(&agent->loop);
-    agent->origin =
-        (Origin){agent->transfers, &agent->networks, &agent->signs, settings->origin_timeout};
+    agent->origin = (Origin){agent->transfers, &agent->networks, &agent->signs, settings};
     agent->catalog = catalog_new(&agent->loop, settings->apt_lists);
     NodeConfig config = settings_node_config(settings, store_status(agent->store).limit);
-    Ports ports = {agent->loop.env, &link_port,   &client_port,  &origin_port,  &agent->origin,
-                   &store_port,     agent->store, &catalog_port, agent->catalog};
+    agent->link_port = link_port;
+    agent->link_port.dial = bootstrap_dial;
+    agent->link_port.on_contacts = bootstrap_on_contacts;
+    Ports ports = {agent->loop.env, &agent->link_port, &client_port, &origin_port,
+                   &agent->origin,  &store_port,       agent->store, &catalog_port,
+                   agent->catalog,  &agent->bootstrap};
     agent->node = node_new(&config, &ports);
     node_set_anonymous_only(agent->node,
                             settings->anonymous_only || switch_is_on(anonymous_switch));
@@ -254,7 +260,10 @@ static void say_ready(const Agent *agent) {
     else if (networks_are_all_foreign(&agent->networks))
         log_line("not sharing, since no network here is trusted yet; see `nearcache network`");
     char *address = proxy_address(&agent->proxy);
-    log_line("proxy listening on %s", address);
+    if (agent->proxy.listeners[0])
+        log_line("proxy listening on %s", address);
+    else
+        log_line("running without a proxy port, for peers alone");
     free(address);
 }
 
@@ -279,6 +288,7 @@ static char *start(Agent *agent) {
     networks_init(&agent->networks, &agent->loop, take_stock, agent);
     links_init(&agent->links, &agent->loop, agent->node);
     dialler_init(&agent->dialler, &agent->links, agent->transfers, &agent->networks, &agent->group);
+    bootstrap_start(&agent->bootstrap, &agent->dialler, agent->settings);
     agent->gate =
         (Gate){&agent->networks, &agent->links, &agent->dialler, (int)agent->settings->peer_port};
     list_init(&agent->control.sessions);

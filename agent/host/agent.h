@@ -1,6 +1,7 @@
 /* The running agent: a node, and the real things behind its ports. */
 #pragma once
 
+#include "host/bootstrap.h"
 #include "host/catalog.h"
 #include "host/gate.h"
 #include "host/ledger.h"
@@ -32,6 +33,8 @@ typedef struct {
     Gate gate;
     Power *power;
     Dialler dialler;
+    Bootstrap bootstrap;
+    LinkPort link_port;
     Discovery *discovery; /* NULL if it is off */
     Control control;
     Signs signs;

@@ -19,6 +19,8 @@ typedef struct {
     char *name;    /* as configured; NULL if it was discovered */
     char *reached; /* the address that the name last led to */
     int port;
+    bool is_visit;
+    bool is_hearsay; /* a peer has named it */
     Announcement places[DIAL_ADDRESSES_MAX];
     size_t place_count;
     size_t attempts;
@@ -41,12 +43,31 @@ static void target_free(Target *target) {
     loop_cancel(loop_of(target), &target->timer);
     list_remove(&target->member);
     target->dialler->count--;
+    target->dialler->visits -= target->is_visit;
     free(target->reached);
     free(target->name);
     free(target);
 }
 
+static void end_visit(Target *target) {
+    Dialler *dialler = target->dialler;
+    if (!target->is_hearsay) {
+        free(dialler->bootstrap_failure);
+        dialler->bootstrap_failure =
+            target->failure.status
+                ? string_printf("The bootstrap server %s:%d is not reached. %s", target->name,
+                                target->port, target->failure.cause)
+                : NULL;
+    }
+    target_free(target);
+}
+
+/* A visit is gone after this. */
 static void try_later(Target *target) {
+    if (target->is_visit) {
+        end_visit(target);
+        return;
+    }
     target->state = TARGET_WAITING;
     /* Every address gets its turn before the pauses grow. */
     if (!target->place_count || ++target->attempts % target->place_count == 0)
@@ -65,7 +86,8 @@ static Failure untrusted_failure(void) {
 static bool runs_over_trusted_network(const Target *target, int socket) {
     struct sockaddr_storage local = {0};
     getsockname(socket, (struct sockaddr *)&local, &(socklen_t){sizeof local});
-    return networks_carry_peers(target->dialler->networks, (struct sockaddr *)&local, target->name);
+    return networks_carry_peers(target->dialler->networks, (struct sockaddr *)&local,
+                                target->name && !target->is_hearsay);
 }
 
 /* Asks the kernel for the route, which sends nothing. Where a name leads shows only later. */
@@ -97,7 +119,8 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
         free(target->reached);
         target->reached = socket_remote_host(socket);
     }
-    if (socket < 0 || !links_dialled(target->dialler->links, socket, !target->name, target)) {
+    LinkKind kind = target->is_visit ? LINK_ASIDE : target->name ? LINK_NAMED : LINK_DISCOVERED;
+    if (socket < 0 || !links_dialled(target->dialler->links, socket, kind, target)) {
         try_later(target);
         return;
     }
@@ -155,8 +178,8 @@ static void dial_by_name(Target *target) {
 
 static bool needs_no_link(const Target *target) {
     const Peers *peers = node_peers(target->dialler->links->node);
-    return target->identified &&
-           (id_equal(&target->id, &peers->id) || peers_find_id(peers, &target->id));
+    const Peer *peer = peers_find_id(peers, &target->id);
+    return target->identified && (id_equal(&target->id, &peers->id) || (peer && !peer->aside));
 }
 
 static bool is_stranger(const Target *target) {
@@ -230,13 +253,27 @@ static Target *target_new(Dialler *dialler) {
     return target;
 }
 
-void dialler_add(Dialler *dialler, const char *address) {
+static Target *target_named(Dialler *dialler, Span address) {
     Url url;
-    url_parse_authority(&url, span_of(address), DEFAULT_PEER_PORT);
+    url_parse_authority(&url, address, DEFAULT_PEER_PORT);
     Target *target = target_new(dialler);
     target->name = span_copy(url.host);
     target->port = url.port;
     loop_soon(loop_of(target), &target->timer);
+    return target;
+}
+
+void dialler_add(Dialler *dialler, const char *address) {
+    target_named(dialler, span_of(address));
+}
+
+void dialler_visit(Dialler *dialler, Span address, bool is_server) {
+    if (dialler->stopped || dialler->visits >= VISIT_COUNT_MAX)
+        return;
+    Target *target = target_named(dialler, address);
+    target->is_visit = true;
+    target->is_hearsay = !is_server;
+    dialler->visits++;
 }
 
 /* With `place` NULL, every one. */
@@ -292,7 +329,7 @@ void dialler_on_sighting(Dialler *dialler, const Sighting *sighting) {
 void dialler_retry(Dialler *dialler) {
     LIST_EACH (target, &dialler->targets, Target, member) {
         target->backoff = 0;
-        if (target->state == TARGET_WAITING)
+        if (target->state == TARGET_WAITING && !target->is_visit)
             try_later(target);
     }
 }
@@ -308,7 +345,8 @@ static bool is_address(const char *host, const struct sockaddr *address) {
 
 bool dialler_names(const Dialler *dialler, const struct sockaddr *address) {
     LIST_EACH (target, &dialler->targets, Target, member) {
-        if (is_address(target->name, address) || is_address(target->reached, address))
+        if (!target->is_hearsay &&
+            (is_address(target->name, address) || is_address(target->reached, address)))
             return true;
     }
     return false;
@@ -325,6 +363,7 @@ void dialler_stop(Dialler *dialler) {
 void dialler_deinit(Dialler *dialler) {
     LIST_EACH (target, &dialler->targets, Target, member)
         target_free(target);
+    free(dialler->bootstrap_failure);
 }
 
 Census dialler_census(const Dialler *dialler) {
@@ -340,6 +379,8 @@ Census dialler_census(const Dialler *dialler) {
 
 void dialler_report(const Dialler *dialler, void (*report)(void *context, const char *problem),
                     void *context) {
+    if (node_peers(dialler->links->node)->role & PEER_ROLE_LONELY)
+        report(context, dialler->bootstrap_failure);
     LIST_EACH (target, &dialler->targets, Target, member) {
         if (!target->name || !target->failure.status || needs_no_link(target))
             continue;

@@ -15,6 +15,8 @@ typedef struct {
     Discovery *discovery; /* set before any sighting */
     List targets;
     size_t count;
+    size_t visits;
+    char *bootstrap_failure; /* of the last attempt at a bootstrap server */
     bool stopped;
 } Dialler;
 
@@ -22,6 +24,8 @@ void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Ne
                   const Group *group);
 /* `address` is HOST[:PORT], and known to be well formed. */
 void dialler_add(Dialler *dialler, const char *address);
+/* One attempt at a LINK_ASIDE. `is_server`: the user or DNS has named it, and no mere peer. */
+void dialler_visit(Dialler *dialler, Span address, bool is_server);
 void dialler_on_sighting(Dialler *dialler, const Sighting *sighting);
 /* The networks or the group have changed, so what failed may now succeed. */
 void dialler_retry(Dialler *dialler);

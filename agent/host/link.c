@@ -13,7 +13,7 @@ struct Link {
     Text frames;
     Peer *peer; /* once the handshake is done */
     void *dialler;
-    bool discovered;
+    LinkKind kind;
     bool was_up;
     bool closing;
     struct sockaddr_storage local;
@@ -73,7 +73,8 @@ static void deliver_frames(Link *link) {
     text_drop_front(&link->frames, link->frames.size - rest.size);
     if (link->peer->state == PEER_UP && !link->was_up) {
         link->was_up = true;
-        log_line("peer %s at %s has joined", link->peer->name, link->address);
+        if (!link->peer->aside)
+            log_line("peer %s at %s has joined", link->peer->name, link->address);
     }
 }
 
@@ -89,7 +90,7 @@ static void on_data(void *owner, Span data) {
         Node *node = link->links->node;
         if (tls_is_keyed(&link->tls) == node_peers(node)->in_group)
             link->peer =
-                node_link_opened(node, link, &link->host, link->dialler != NULL, link->discovered);
+                node_link_opened(node, link, &link->host, link->dialler != NULL, link->kind);
         goes_on = link->peer != NULL;
     }
     if (link->peer)
@@ -116,7 +117,7 @@ static void on_closed(void *owner) {
     Peer *peer = link->peer;
     Id id = peer ? peer->id : (Id){{0}};
     bool identified = peer && peer->identified;
-    if (peer && link->was_up && link->reason)
+    if (peer && link->was_up && !peer->aside && link->reason)
         log_line("peer %s at %s has left: %s", peer->name, link->address, link->reason);
     if (peer)
         node_link_closed(links->node, peer);
@@ -199,10 +200,10 @@ void links_accept(Links *links, uv_stream_t *server, LinkAdmits *admits, void *o
     begin(links, link, admits, owner);
 }
 
-bool links_dialled(Links *links, int socket, bool discovered, void *dialler) {
+bool links_dialled(Links *links, int socket, LinkKind kind, void *dialler) {
     Link *link = NEW(Link);
     link->dialler = dialler;
-    link->discovered = discovered;
+    link->kind = kind;
     link->stream = stream_adopt(links->loop, socket, &handler, link);
     return begin(links, link, NULL, NULL);
 }
@@ -228,8 +229,8 @@ void links_set_group(Links *links, const Key *key) {
 void links_close_unless(Links *links, LinkStays *stays, void *owner) {
     static const char reason[] = "its network is gone or not trusted";
     LIST_EACH (link, &links->all, Link, member) {
-        if (link->closing ||
-            stays(owner, (struct sockaddr *)&link->local, link->dialler && !link->discovered))
+        if (link->closing || stays(owner, (struct sockaddr *)&link->local,
+                                   link->dialler && link->kind != LINK_DISCOVERED))
             continue;
         text_deinit(&link->tls.output);
         if (link->peer)

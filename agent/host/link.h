@@ -21,6 +21,7 @@ typedef struct {
     void *owner;
 } Links;
 
+/* Whoever dials adds the rest. */
 extern const LinkPort link_port;
 
 void links_init(Links *links, Loop *loop, Node *node);
@@ -33,7 +34,7 @@ void links_accept(Links *links, uv_stream_t *server, LinkAdmits *admits, void *o
 typedef bool LinkStays(void *owner, const struct sockaddr *local, bool configured);
 void links_close_unless(Links *links, LinkStays *stays, void *owner);
 /* Takes the socket. If it returns true, `closed` follows. */
-bool links_dialled(Links *links, int socket, bool discovered, void *dialler);
+bool links_dialled(Links *links, int socket, LinkKind kind, void *dialler);
 void links_close(Links *links);
 /* After the loop has run out. */
 void links_deinit(Links *links);

@@ -191,7 +191,7 @@ static void on_watchdog(Timer *timer) {
     Call *call = OWNER_OF(timer, Call, watchdog);
     if (call->receiving_paused || call->sending_paused)
         call->active_at = loop_now(call->loop);
-    int64_t left = call->active_at + call->origin->timeout - loop_now(call->loop);
+    int64_t left = call->active_at + call->origin->settings->origin_timeout - loop_now(call->loop);
     if (left > 0)
         loop_after(call->loop, timer, left);
     else
@@ -265,6 +265,35 @@ static void set_method(Call *call, const OriginRequest *request) {
         curl_easy_setopt(easy, CURLOPT_INFILESIZE_LARGE, (curl_off_t)request->body_length);
 }
 
+/* Called for each address that the name has led to, so no answer of DNS gets round it. */
+static curl_socket_t open_if_public(void *context, curlsocktype purpose, struct curl_sockaddr *to) {
+    (void)purpose;
+    const Origin *origin = context;
+    const Strings *allowed = &origin->settings->fetch_allow;
+    bool may =
+        address_is_public(&to->addr) && !survey_by_address(&origin->networks->survey, &to->addr);
+    for (size_t i = 0; i < allowed->count; i++)
+        may |= address_is_in(&to->addr, allowed->items[i]);
+    return may ? socket(to->family, to->socktype | SOCK_CLOEXEC, to->protocol) : CURL_SOCKET_BAD;
+}
+
+static void guard_destination(Call *call, const Url *url) {
+    const Strings *allowed = &call->origin->settings->fetch_allow;
+    for (size_t i = 0; i < allowed->count; i++) {
+        if (!strpbrk(allowed->items[i], ":/") &&
+            ascii_is_letter(strchr(allowed->items[i], '\0')[-1]) &&
+            host_is_within(url_bare_host(url), allowed->items[i]))
+            return;
+    }
+    if (call->transfer.via_parent)
+        end(call,
+            failure_of(502, "connect", "Only the parent proxy knows where %s leads.", call->host));
+    /* A kept connection has not been judged. */
+    curl_easy_setopt(call->transfer.easy, CURLOPT_FRESH_CONNECT, 1L);
+    curl_easy_setopt(call->transfer.easy, CURLOPT_OPENSOCKETFUNCTION, open_if_public);
+    curl_easy_setopt(call->transfer.easy, CURLOPT_OPENSOCKETDATA, call->origin);
+}
+
 static void *start(void *context, const OriginRequest *request, Fetch *fetch) {
     const Origin *origin = context;
     Call *call = NEW(Call);
@@ -291,8 +320,10 @@ static void *start(void *context, const OriginRequest *request, Fetch *fetch) {
     set_target(call, request);
     set_method(call, request);
     set_fields(call, request->fields);
+    if (request->for_peer)
+        guard_destination(call, request->url);
     loop_soon(call->loop, &call->step);
-    loop_after(call->loop, &call->watchdog, origin->timeout);
+    loop_after(call->loop, &call->watchdog, origin->settings->origin_timeout);
     return call;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/networks.h"
+#include "host/settings.h"
 #include "host/signs.h"
 #include "host/transfers.h"
 #include "node/ports.h"
@@ -22,7 +23,7 @@ typedef struct {
     Transfers *transfers;
     const Networks *networks;
     Signs *signs;
-    int64_t timeout;
+    const Settings *settings;
 } Origin;
 
 extern const OriginPort origin_port;

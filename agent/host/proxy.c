@@ -11,6 +11,8 @@ char *proxy_open(Proxy *proxy) {
     proxy->problem = authority_load(&proxy->authority);
     if (proxy->problem)
         log_line("%s", proxy->problem);
+    if (settings->dedicated)
+        return NULL;
     int error = 0;
     proxy->listeners[0] =
         listener_open_tcp(proxy->loop, settings->listen_address, (int)settings->listen_port,
@@ -28,6 +30,8 @@ char *proxy_open(Proxy *proxy) {
 }
 
 char *proxy_address(const Proxy *proxy) {
+    if (!proxy->listeners[0])
+        return alloc_string("off");
     const char *address = proxy->settings->listen_address;
     int port = listener_port(proxy->listeners[0]);
     return strchr(address, ':') ? string_printf("[%s]:%d", address, port)

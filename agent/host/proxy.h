@@ -43,7 +43,7 @@ extern const ClientPort client_port;
 /* The caller has set the members up to `owner`. Returns a message that the caller frees, or NULL.
  */
 char *proxy_open(Proxy *proxy);
-/* ADDRESS:PORT; the caller frees it. */
+/* ADDRESS:PORT, or "off"; the caller frees it. */
 char *proxy_address(const Proxy *proxy);
 /* As authority_set_hosts. Connections that are inside the old authority's TLS go on. */
 char *proxy_set_https_hosts(Proxy *proxy, const char **hosts, size_t count);

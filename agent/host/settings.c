@@ -121,6 +121,9 @@ static bool is_loopback_address(const char *text) {
 }
 
 static const char *read_listen(Settings *settings, const Setting *setting, Span value) {
+    settings->dedicated = span_is(value, "off") || span_is(value, "none");
+    if (settings->dedicated)
+        return NULL;
     int64_t port = span_number(span_from(value, span_starts(value, ":")), ENDLESS);
     Url url = {.host = span_of("localhost"), .port = (int)min64(port, INT32_MAX)};
     if ((port < 0 && url_parse_authority(&url, value, DEFAULT_PROXY_PORT)) || url.port > UINT16_MAX)
@@ -179,6 +182,20 @@ static char *domain_item(Span item) {
     return span_copy(url_bare_host(&url));
 }
 
+static char *destination_item(Span item) {
+    Span bits = item;
+    char *address = span_copy(span_cut(&bits, '/'));
+    struct in6_addr parsed;
+    int64_t most = inet_pton(AF_INET, address, &parsed) == 1    ? 32
+                   : inet_pton(AF_INET6, address, &parsed) == 1 ? 128
+                                                                : 0;
+    free(address);
+    if (!span_has(item, '/'))
+        return most ? span_copy(item) : domain_item(item);
+    int64_t length = span_number(bits, ENDLESS);
+    return most && length >= 0 && length <= most ? span_copy(item) : NULL;
+}
+
 static const char *read_list(Settings *settings, const Setting *setting, Span value) {
     Strings *list = member_of(settings, setting);
     while (value.size) {
@@ -191,7 +208,9 @@ static const char *read_list(Settings *settings, const Setting *setting, Span va
             item = (Span){item.data + 1, size - 2};
         if (!item.size)
             continue;
-        char *kept = list == &settings->peers ? peer_item(item) : domain_item(item);
+        char *kept = list == &settings->never_share   ? domain_item(item)
+                     : list == &settings->fetch_allow ? destination_item(item)
+                                                      : peer_item(item);
         if (!kept)
             return setting->expected;
         list->items = alloc_grow(list->items, list->count, &list->capacity, sizeof(char *));
@@ -200,13 +219,35 @@ static const char *read_list(Settings *settings, const Setting *setting, Span va
     return NULL;
 }
 
+static const char *read_bootstrap(Settings *settings, const Setting *setting, Span value) {
+    settings->aloof = span_is(value, "off") || span_is(value, "none");
+    return settings->aloof ? NULL : read_list(settings, setting, value);
+}
+
+static const char *read_domain(Settings *settings, const Setting *setting, Span value) {
+    char *domain = domain_item(value);
+    return domain ? replace(member_of(settings, setting), domain) : setting->expected;
+}
+
+static const char *read_neighbours(Settings *settings, const Setting *setting, Span value) {
+    if (!span_is(value, "auto"))
+        return read_count(settings, setting, value);
+    settings->neighbours = -1;
+    return NULL;
+}
+
+static const char *read_percent(Settings *settings, const Setting *setting, Span value) {
+    return take_number(settings, setting, quantity_percent(value));
+}
+
 #define AT(member) offsetof(Settings, member)
 static const char a_size[] = "a size such as 2G or 500 MB";
 static const char a_lifetime[] = "a time of up to 7 days, such as 90m";
 static const char a_time[] = "a time such as 30s or 90m";
 
 static const Setting table[] = {
-    {"listen", read_listen, 0, 0, 0, "a loopback address and a port, such as 127.0.0.1:3143"},
+    {"listen", read_listen, 0, 0, 0,
+     "a loopback address and a port, such as 127.0.0.1:3143, or off"},
     {"cache-dir", read_directory, AT(cache_directory), 0, 0, NULL},
     {"cache-size", read_size, AT(cache_size), 0, ENDLESS, a_size},
     {"max-object-size", read_size, AT(object_size_max), 0, ENDLESS, a_size},
@@ -214,6 +255,22 @@ static const Setting table[] = {
     {"peer", read_list, AT(peers), 0, 0, "HOST or HOST:PORT"},
     {"peer-port", read_count, AT(peer_port), 0, UINT16_MAX, "a port up to 65535"},
     {"discovery", read_switch, AT(discovery), 0, 0, NULL},
+    {"bootstrap", read_bootstrap, AT(bootstrap), 0, 0, "HOST, HOST:PORT or off"},
+    {"bootstrap-domain", read_domain, AT(bootstrap_domain), 0, 0,
+     "a domain such as school.example"},
+    {"max-span-links", read_count, AT(span_links_max), 2, SPAN_LINKS_MAX, "a number from 2 to 128"},
+    {"lookup", read_choice, AT(lookup), 0, ENDLESS,
+     "auto, flood, directed, digest, inter-q-intra-s, inter-s-intra-q or adc"},
+    {"neighbours", read_neighbours, AT(neighbours), 0, NEIGHBOUR_COUNT_MAX,
+     "auto or a number from 0 to 32"},
+    {"neighbour-policy", read_choice, AT(neighbour_policy), 0, ENDLESS, "lfu, lru or static"},
+    {"explore-chance", read_percent, AT(explore_percent), 0, 100, "a chance such as 50% or 0.5"},
+    {"explore-hops", read_count, AT(explore_hops), 1, QUERY_TTL_MAX,
+     "a number of hops from 1 to 8"},
+    {"fetch-for-peers", read_switch, AT(fetch_for_peers), 0, 0, NULL},
+    {"fetch-allow", read_list, AT(fetch_allow), 0, 0,
+     "host names, addresses, or ranges such as 10.1.0.0/16"},
+    {"adc-forwarding", read_choice, AT(adc_hashes), 0, 1, "learned or hash"},
     {"query-ttl", read_hops, 0, 1, QUERY_TTL_MAX,
      "a number of hops from 1 to 8, or a range like 3-5"},
     {"peer-content", read_choice, AT(verified_only), 0, 1, "any or verified"},
@@ -260,6 +317,11 @@ void settings_init(Settings *settings) {
         .memory_size = DEFAULT_MEMORY_SIZE,
         .peer_port = DEFAULT_PEER_PORT,
         .discovery = true,
+        .span_links_max = node.overlay.span_links_max,
+        .neighbours = node.overlay.neighbours.count,
+        .neighbour_policy = node.overlay.neighbours.policy,
+        .explore_percent = node.overlay.neighbours.explore_percent,
+        .explore_hops = node.overlay.neighbours.explore_hops,
         .query_ttl = DEFAULT_QUERY_TTL,
         .query_ttl_most = DEFAULT_QUERY_TTL_MOST,
         .apt_lists = alloc_string(DEFAULT_APT_LISTS),
@@ -280,6 +342,9 @@ void settings_deinit(Settings *settings) {
     free(settings->listen_address);
     free(settings->cache_directory);
     strings_deinit(&settings->peers);
+    strings_deinit(&settings->bootstrap);
+    strings_deinit(&settings->fetch_allow);
+    free(settings->bootstrap_domain);
     strings_deinit(&settings->never_share);
     free(settings->parent_proxy);
     free(settings->name);
@@ -300,9 +365,25 @@ NodeConfig settings_node_config(const Settings *settings, int64_t cache_size) {
         .coherency = (Coherency)settings->coherency,
         .replacement = (Replacement)settings->replacement,
         .lifetimes = settings->lifetimes,
+        .overlay = {.lookup = (LookupScheme)settings->lookup,
+                    .span_links_max = settings->span_links_max,
+                    .aloof = settings->aloof,
+                    .dedicated = settings->dedicated,
+                    .neighbours = {settings->neighbours,
+                                   (NeighbourPolicy)settings->neighbour_policy,
+                                   settings->explore_percent, settings->explore_hops}},
+        .fetch_for_peers = settings->fetch_for_peers,
+        .adc_hashes = settings->adc_hashes,
         .never_share = settings->never_share.items,
         .never_share_count = settings->never_share.count,
     };
+}
+
+char *settings_check(const Settings *settings) {
+    if (settings->lookup != LOOKUP_ADC || settings->fetch_for_peers)
+        return NULL;
+    return alloc_string("lookup = adc tells URLs to other agents of the group, so it needs "
+                        "fetch-for-peers = true as well");
 }
 
 char *settings_set(Settings *settings, Span key, Span value) {

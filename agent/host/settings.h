@@ -19,6 +19,19 @@ typedef struct {
     Strings peers;
     int64_t peer_port;
     bool discovery;
+    bool dedicated; /* listen = off */
+    Strings bootstrap;
+    bool aloof; /* bootstrap = off */
+    char *bootstrap_domain;
+    int64_t span_links_max;
+    int64_t lookup;
+    int64_t neighbours; /* -1 for auto */
+    int64_t neighbour_policy;
+    int64_t explore_percent;
+    int64_t explore_hops;
+    bool fetch_for_peers;
+    Strings fetch_allow;
+    int64_t adc_hashes;
     int64_t query_ttl;
     int64_t query_ttl_most;
     int64_t verified_only;
@@ -47,5 +60,7 @@ NodeConfig settings_node_config(const Settings *settings, int64_t cache_size);
 
 /* These return a message that the caller frees, or NULL. */
 char *settings_set(Settings *settings, Span key, Span value);
+/* For settings that contradict each other. */
+char *settings_check(const Settings *settings);
 /* A missing file is a mistake only if it is `required`. */
 char *settings_read_file(Settings *settings, const char *path, bool required);

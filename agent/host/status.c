@@ -13,7 +13,12 @@ static json_t *peers_of(const Agent *agent) {
     LIST_EACH (peer, &node_peers(agent->node)->up, Peer, member) {
         Text id = {0};
         text_add_hex(&id, peer->id.bytes, sizeof peer->id.bytes);
-        const char *via = peer->discovered ? "mdns" : peer->dialled ? "configured" : "incoming";
+        const char *via = peer->discovered          ? "mdns"
+                          : peer_spans(peer)        ? "span"
+                          : peer_is_neighbour(peer) ? "neighbour"
+                          : peer->aside             ? "direct"
+                          : peer->dialled           ? "configured"
+                                                    : "incoming";
         json_array_append_new(list, json_pack("{ss so so ss sb}", "id", id.data, "name",
                                               status_text(peer->name), "address",
                                               status_text(link_address(peer->link)), "via", via,
@@ -33,6 +38,20 @@ static json_t *discovery_of(const Agent *agent) {
     return json_pack("{ss so si si}", "state", problem ? "unavailable" : "running", "reason",
                      problem ? status_text(problem) : json_null(), "unreachable",
                      (int)census.unreachable, "other_groups", (int)census.strangers);
+}
+
+static json_t *lookup_of(const Agent *agent) {
+    static const char *const names[] = {
+        "auto", "flood", "directed", "digest", "inter-q-intra-s", "inter-s-intra-q", "adc"};
+    const Peers *peers = node_peers(agent->node);
+    const Campus *campus = node_campus(agent->node);
+    const Peer *other = campus_spanner(campus);
+    bool spanning = peers->role & PEER_ROLE_SPANNING;
+    const char *spanner = other ? other->name : spanning ? peers->name : NULL;
+    return json_pack("{ss ss sb so sb si}", "setting", names[peers->lookup], "scheme",
+                     names[peers_scheme(peers)], "spanning", spanning, "spanning_peer",
+                     spanner ? status_text(spanner) : json_null(), "beyond_subnet",
+                     spanner && !(peers->role & PEER_ROLE_LONELY), "contacts", (int)campus->count);
 }
 
 static json_t *networks_of(const Agent *agent) {
@@ -146,6 +165,9 @@ static void add_store_and_problems(json_t *status, const Agent *agent) {
     add_problem(problems, store.problem);
     add_problem(problems, agent->group.problem);
     add_problem(problems, agent->proxy.problem);
+    if (agent->settings->lookup == LOOKUP_ADC && agent->group.state != GROUP_MEMBER)
+        add_problem(problems,
+                    "lookup = adc needs a group (see `nearcache group`). Until then it is auto.");
     dialler_report(&agent->dialler, add_problem, problems);
     json_object_set_new(status, "problems", problems);
 }
@@ -170,6 +192,7 @@ json_t *status_of(Agent *agent) {
     json_object_set_new(status, "paused", json_boolean(node.paused));
     json_object_set_new(status, "peers", peers_of(agent));
     json_object_set_new(status, "discovery", discovery_of(agent));
+    json_object_set_new(status, "lookup", lookup_of(agent));
     json_object_set_new(status, "networks", networks_of(agent));
     json_object_set_new(status, "group", status_of_group(agent));
     json_object_set_new(status, "https", json_pack("{so}", "hosts", status_of_https_hosts(agent)));

@@ -59,24 +59,48 @@ static bool is_within(const struct in6_addr *address, const struct in6_addr *pre
     return memcmp(&a, &b, sizeof a) == 0;
 }
 
-bool address_is_private(const struct sockaddr *address) {
-    static const struct {
-        const char *prefix;
-        int bits;
-    } ranges[] = {{"::ffff:10.0.0.0", 104},
-                  {"::ffff:172.16.0.0", 108},
-                  {"::ffff:192.168.0.0", 112},
-                  {"::ffff:169.254.0.0", 112},
-                  {"fc00::", 7},
-                  {"fe80::", 10}};
+bool address_is_in(const struct sockaddr *address, const char *range) {
+    Span length = span_of(range);
+    char *text = span_copy(span_cut(&length, '/'));
+    struct in6_addr prefix = {.s6_addr = {[10] = 0xff, [11] = 0xff}};
+    bool is_four = inet_pton(AF_INET, text, prefix.s6_addr + 12) == 1;
+    bool parsed = is_four || inet_pton(AF_INET6, text, &prefix) == 1;
+    free(text);
+    int64_t bits = length.size ? span_number(length, 128) + (is_four ? MAPPED_BITS : 0) : 128;
     struct in6_addr six = address_as_ipv6(address);
-    for (size_t i = 0; i < COUNT_OF(ranges); i++) {
-        struct in6_addr prefix;
-        if (inet_pton(AF_INET6, ranges[i].prefix, &prefix) == 1 &&
-            is_within(&six, &prefix, ranges[i].bits))
-            return true;
-    }
-    return false;
+    return parsed && is_within(&six, &prefix, (int)bits);
+}
+
+static bool is_in_any(const struct sockaddr *address, const char *const *ranges) {
+    while (*ranges && !address_is_in(address, *ranges))
+        ranges++;
+    return *ranges;
+}
+
+bool address_is_private(const struct sockaddr *address) {
+    static const char *const ranges[] = {
+        "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.254.0.0/16", "fc00::/7", "fe80::/10",
+        NULL};
+    return is_in_any(address, ranges);
+}
+
+bool address_is_special(const struct sockaddr *address) {
+    static const char *const ranges[] = {"0.0.0.0/8",   "127.0.0.0/8", "169.254.0.0/16",
+                                         "224.0.0.0/3", "::/96",       "fe80::/10",
+                                         "ff00::/8",    NULL};
+    return is_in_any(address, ranges);
+}
+
+bool address_is_public(const struct sockaddr *address) {
+    static const char *const ranges[] = {"100.64.0.0/10",
+                                         "192.0.0.0/24",
+                                         "198.18.0.0/15",
+                                         "64:ff9b::/32",
+                                         "2002::/16",
+                                         "fec0::/10",
+                                         NULL};
+    return !address_is_private(address) && !address_is_special(address) &&
+           !is_in_any(address, ranges);
 }
 
 const Network *survey_by_index(const Survey *survey, int index) {

@@ -52,4 +52,10 @@ const Network *survey_by_address(const Survey *survey, const struct sockaddr *ad
 struct in6_addr address_as_ipv6(const struct sockaddr *address);
 /* Reads a numeric host as it stands in a URL. */
 bool address_parse(const char *host, struct sockaddr_storage *address);
+/* `range` is an address, or one with a prefix length like 10.1.0.0/16. False if it is neither. */
+bool address_is_in(const struct sockaddr *address, const char *range);
 bool address_is_private(const struct sockaddr *address);
+/* Loopback, link-local, multicast or reserved: no other subnet's computer has such an address. */
+bool address_is_special(const struct sockaddr *address);
+/* None of those, nor one that a carrier or a translator may lead to one of them. */
+bool address_is_public(const struct sockaddr *address);

@@ -8,6 +8,7 @@ typedef struct {
     int minor_version;
     Fields fields;
     bool intercepted;    /* it came inside TLS, for a host that the user has listed */
+    bool for_peer;       /* it must not reach a private address */
     bool has_body;       /* also an empty one that the client declared */
     int64_t body_length; /* ENDLESS when chunked */
 } HttpRequest;

@@ -1,5 +1,8 @@
 #include "node/answer.h"
 
+#include "node/adc.h"
+#include "node/parcel.h"
+
 #include "base/number.h"
 #include "node/source.h"
 
@@ -12,6 +15,8 @@ typedef struct {
     Id proof;
     int64_t rank;
     int64_t asked_at;
+    int64_t flags;
+    bool only_seeks; /* and is told no more than whether this agent holds it */
     bool answered;
 } Asker;
 
@@ -33,7 +38,7 @@ int64_t answer_forget(Entry *entry, int64_t age) {
 
 bool answer_is_outranked(const Entry *entry) {
     LIST_EACH (asker, &entry->askers, Asker, member) {
-        if (asker->rank < entry->rank && peers_find(&entry->node->peers, asker->peer))
+        if (asker->rank < entry->rank && peers_find(&entry->node->overlay.peers, asker->peer))
             return true;
     }
     return false;
@@ -57,14 +62,36 @@ void answer_query(Node *node, PeerRef from, const PeerMessage *query) {
     Asker *asker = NEW(Asker);
     *asker = (Asker){
         .peer = from,
-        .guid = id_of_bytes(query->guid.data),
-        .proof = id_of_bytes(query->proof.data),
+        .guid = query->guid.size ? id_of_bytes(query->guid.data) : (Id){{0}},
+        .proof = query->proof.size ? id_of_bytes(query->proof.data) : (Id){{0}},
+        .flags = query->flags,
+        .only_seeks = query->type == PEER_SEEK,
         .rank = query->rank ? query->rank : RANK_LAST,
         .asked_at = node_now(node),
     };
     list_append(&entry->askers, &asker->member);
     answer_waiting(entry);
     entry_release(&entry);
+}
+
+void answer_seek(Node *node, Peer *from, const PeerMessage *seek) {
+    Id id = id_of_bytes(seek->id.data);
+    Found found = keeper_seek(&node->overlay.keeper, from, &id);
+    const Entry *entry = TABLE_FIND(&node->entries, &id, Entry, item);
+    found.replicas += entry && entry->announced.whole;
+    node->overlay.flood.queries.received++;
+    if (found.count)
+        found_send(&found, from, &id);
+    else
+        answer_query(node, from->ref, seek);
+}
+
+/* A line does not name the agent that keeps it. */
+static void name_self(Entry *entry, const Asker *asker) {
+    Peers *peers = &entry->node->overlay.peers;
+    Peer *peer = peers_find(peers, asker->peer);
+    if (peer && entry_is_shared(entry) && node_serves(entry->node))
+        found_send(&(Found){{peer_tag(&peers->id)}, 1, .replicas = 1}, peer, &entry->item.key);
 }
 
 static void write_held(const Extents *held, Text *out) {
@@ -97,7 +124,7 @@ static Extent coming_of(const Fill *fill) {
 static void send_offer(Fill *fill, const Asker *asker) {
     Node *node = fill->node;
     Entry *entry = fill->entry;
-    Peer *peer = peers_find(&node->peers, asker->peer);
+    Peer *peer = peers_find(&node->overlay.peers, asker->peer);
     Id token = env_random_id(node->env);
     if (!peer || !node_serves(node) || peer_backlog(peer) > LINK_BACKLOG_DROP ||
         fill->record.field_lines.size > SHARED_HEAD_SIZE_MAX)
@@ -107,6 +134,7 @@ static void send_offer(Fill *fill, const Asker *asker) {
         return;
     grant->id = entry->item.key;
     grant->fill_key = fill->key;
+    grant->from_afar = asker->flags & PEER_QUERY_FROM_AFAR;
     grant->key = seal_exchange_key(&entry->secret, &asker->guid, &token);
 
     Text held = {0};
@@ -118,6 +146,9 @@ static void send_offer(Fill *fill, const Asker *asker) {
         .rank = coming.start < coming.end && entry->rank != RANK_LAST ? entry->rank : 0,
         .coming_start = coming.start,
         .coming_end = coming.end,
+        .address =
+            grant->from_afar ? wire_address(&node->overlay.peers.listens_at) : (WireBytes){0},
+        .resolver = adc_resolver(entry),
     };
     record_to_offer(&fill->record, node_wall(node), &offer);
     PeerMessage message = {
@@ -135,6 +166,12 @@ static bool knows_url(const Entry *entry, const Asker *asker) {
 }
 
 static void offer_variants(const Entry *entry, const Asker *asker) {
+    Fill *only = LIST_FIRST(&entry->fills, Fill, member);
+    if ((asker->flags & PEER_QUERY_WANTS_BODY) && only &&
+        entry->fills.next == entry->fills.previous && fill_is_offered(only) && parcel_fits(only)) {
+        parcel_send(only, asker->peer, &asker->guid, asker->flags & PEER_QUERY_FROM_AFAR);
+        return;
+    }
     size_t offered = 0;
     for (List *link = entry->fills.previous; link != &entry->fills; link = link->previous) {
         Fill *fill = OWNER_OF(link, Fill, member);
@@ -144,11 +181,16 @@ static void offer_variants(const Entry *entry, const Asker *asker) {
 }
 
 void answer_waiting(Entry *entry) {
-    if (entry->state != ENTRY_LOADED && !entry->rank)
+    if (entry->state != ENTRY_LOADED && !(entry->rank && entry->searched_at))
         return;
     LIST_EACH (asker, &entry->askers, Asker, member) {
         if (asker->answered)
             continue;
+        if (asker->only_seeks) {
+            name_self(entry, asker);
+            asker_free(asker);
+            continue;
+        }
         asker->answered = true;
         if (!entry_is_shared(entry))
             continue;

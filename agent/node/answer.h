@@ -10,9 +10,12 @@ typedef struct {
     int64_t fill_key;
     Key key;
     int64_t sequence;
+    bool from_afar; /* the asker may come by another link than its query */
 } Grant;
 
 void answer_query(Node *node, PeerRef from, const PeerMessage *query);
+/* As a keeper, says who has the object or is getting it. */
+void answer_seek(Node *node, Peer *from, const PeerMessage *seek);
 /* Answers the queries that have waited for the entry to load. */
 void answer_waiting(Entry *entry);
 /* Offers a fill that has begun to those who asked before. A follower offers it only to those who

@@ -7,7 +7,7 @@
 bool check_is_strict(const Entry *entry) {
     const Node *node = entry->node;
     return entry->digest.kind || node->config.verified_only ||
-           (entry->secure && !node->peers.in_group);
+           (entry->secure && !node->overlay.peers.in_group);
 }
 
 static bool is_pending(const Fill *fill) {
@@ -76,7 +76,7 @@ static void shun_suppliers(Fill *fill) {
                        sizeof(Route));
     }
     for (size_t i = 0; i < fill->check.supplier_count; i++)
-        peers_shun(&fill->node->peers, &fill->check.suppliers[i]);
+        peers_shun(&fill->node->overlay.peers, &fill->check.suppliers[i]);
 }
 
 static void reject(Fill *fill) {
@@ -134,7 +134,7 @@ void check_reset(Fill *fill) {
 
 void check_note_supplier(Fill *fill, PeerRef ref, int64_t hops) {
     Check *check = &fill->check;
-    const Peer *peer = peers_find(&fill->node->peers, ref);
+    const Peer *peer = peers_find(&fill->node->overlay.peers, ref);
     bool was_known =
         fill->record.tainted && (fill->record.kept_home || !fill->node->anonymous_only);
     fill->record.tainted = true;
@@ -170,10 +170,11 @@ bool check_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t 
     if (source->kind == SOURCE_ORIGIN || fill->record.tainted)
         fill_condemn(fill, "Two sources of the file contradict each other.");
     if (source->kind == SOURCE_PEER && !fill->record.tainted) {
-        const Peer *peer = peers_find(&fill->node->peers, source->peer);
+        const Peer *peer = peers_find(&fill->node->overlay.peers, source->peer);
         fill->node->mismatches++;
         if (peer)
-            peers_shun(&fill->node->peers, &(Culprit){peer->address, source->offer->hops > 0});
+            peers_shun(&fill->node->overlay.peers,
+                       &(Culprit){peer->address, source->offer->hops > 0});
     } else if (fill->record.tainted &&
                (source->kind == SOURCE_ORIGIN || fill->check.supplier_count == 1)) {
         shun_suppliers(fill);

@@ -8,7 +8,12 @@
 #include "node/search.h"
 
 static const Line *line_of(const Node *node, const Id *id) {
-    return lines_find(&node->gossip.lines, id);
+    return lines_find(&node->overlay.gossip.lines, id);
+}
+
+/* Whether this agent is told of every copy. */
+static bool knows_all_lines(const Node *node) {
+    return peers_scheme(&node->overlay.peers) == LOOKUP_FLOOD;
 }
 
 /* TTL-PI-C follows the cache line's links; TTL-PI-A and TTL-PI-N flood. */
@@ -18,15 +23,19 @@ static void tell(Node *node, PeerMessage *message, bool along_links) {
     message->ttl = node->config.query_ttl;
     if (along_links || node->config.coherency == COHERENCY_CONSERVATIVE)
         message->flags = PEER_ALONG_LINKS;
-    if (!node->paused && node->config.coherency != COHERENCY_TTL)
-        flood_start(&node->flood, message, line_of(node, &id));
+    if (node->paused || node->config.coherency == COHERENCY_TTL)
+        return;
+    if (message->flags && !knows_all_lines(node))
+        steer_news(&node->overlay, message);
+    else
+        flood_start(&node->overlay.flood, message, line_of(node, &id));
 }
 
 static void invalidate_all(Node *node, const Id *id) {
     Entry *entry = entry_open(node, id);
     entry_invalidate(entry);
     entry_release(&entry);
-    lines_outdate(&node->gossip.lines, id, NULL);
+    lines_outdate(&node->overlay.gossip.lines, id, NULL);
 }
 
 void coherency_on_change(Node *node, const Url *url, bool discreet) {
@@ -42,9 +51,9 @@ static Key news_key(const Entry *entry, const Id *guid) {
     return crypto_derive(&entry->secret, "nearcache news", guid->bytes, sizeof guid->bytes);
 }
 
-/* `head` is what the origin has now. With `record`, copies of that version can be refreshed. */
-static void tell_head(Entry *entry, const Head *head, const Record *record, bool along_links) {
-    Node *node = entry->node;
+/* `head` is what the origin has now. With `fill`, copies of that version can be refreshed. */
+static void tell_head(Node *node, const Id *id, const Head *head, const Fill *fill,
+                      bool along_links) {
     Id guid = env_random_id(node->env);
     PeerLine line = {0};
     head_to_wire(head, node_wall(node), &line);
@@ -52,16 +61,16 @@ static void tell_head(Entry *entry, const Head *head, const Record *record, bool
     PeerMessage message = {
         .type = PEER_INVALIDATE,
         .guid = wire_id(&guid),
-        .id = wire_id(&entry->item.key),
+        .id = wire_id(id),
         .lines = {encoded, peer_line_encode(&line, encoded)},
     };
-    if (record && record->field_lines.size <= SHARED_HEAD_SIZE_MAX) {
+    if (fill && fill->record.field_lines.size <= SHARED_HEAD_SIZE_MAX) {
         PeerOffer news = {0};
-        Key key = news_key(entry, &guid);
-        record_to_offer(record, node_wall(node), &news);
+        Key key = news_key(fill->entry, &guid);
+        record_to_offer(&fill->record, node_wall(node), &news);
         seal_fields(&node->sealer, &key, &message, &peer_offer_schema, &news);
     }
-    lines_outdate(&node->gossip.lines, &entry->item.key, head);
+    lines_outdate(&node->overlay.gossip.lines, id, head);
     tell(node, &message, along_links);
 }
 
@@ -81,11 +90,12 @@ void coherency_on_fetched(Fill *fill, bool replaces) {
     /* Without a validator, every response of a crowd would seem to outdate the others. */
     bool tells_apart = validators_present(&fill->record.response.fields, fill->record.checked_at);
     if (replaces || (tells_apart && others_differ(fill->entry, &head)))
-        tell_head(fill->entry, &head, NULL, false);
+        tell_head(fill->node, &fill->entry->item.key, &head, NULL, false);
 }
 
 void coherency_on_confirmed(Fill *fill, int64_t age) {
-    if (!fill_is_shareable(fill) || fill->retired || !line_of(fill->node, &fill->entry->item.key))
+    if (!fill_is_shareable(fill) || fill->retired ||
+        (knows_all_lines(fill->node) && !line_of(fill->node, &fill->entry->item.key)))
         return;
     /* Some clients validate every time; a copy that was nearly new is not worth the news. */
     const Record *record = &fill->record;
@@ -94,7 +104,7 @@ void coherency_on_confirmed(Fill *fill, int64_t age) {
     Head head = head_of_fill(fill);
     bool differ = others_differ(fill->entry, &head);
     if (worth_it || differ)
-        tell_head(fill->entry, &head, worth_it ? record : NULL, !differ);
+        tell_head(fill->node, &fill->entry->item.key, &head, worth_it ? fill : NULL, !differ);
 }
 
 void coherency_on_withdrawn(Fill *fill, bool discreet) {
@@ -103,7 +113,20 @@ void coherency_on_withdrawn(Fill *fill, bool discreet) {
     Head head = head_of_fill(fill);
     head.version = 0;
     head.checked_at = node_wall(fill->node);
-    tell_head(fill->entry, &head, NULL, discreet);
+    tell_head(fill->node, &fill->entry->item.key, &head, NULL, discreet);
+}
+
+void coherency_on_line_changed(Node *node, const Id *id) {
+    const Line *line = knows_all_lines(node) ? NULL : line_of(node, id);
+    for (size_t i = 0; line && i < line->count; i++) {
+        Head news = line->links[i].head;
+        for (size_t j = 0; news.whole && !news.stale && j < line->count; j++) {
+            const Head *old = &line->links[j].head;
+            if (old->whole && !old->stale &&
+                head_is_outdated_by(old, &news, 2 * (int64_t)CLOCK_JITTER))
+                tell_head(node, id, &news, NULL, true);
+        }
+    }
 }
 
 /* Just after the record's own check, and so far before the news that the new version passes. */
@@ -184,13 +207,12 @@ void coherency_on_loaded(Entry *entry) {
         record_deinit(&record);
 }
 
-void coherency_receive(Node *node, const Peer *from, PeerMessage *message) {
+void coherency_receive(Node *node, Peer *from, PeerMessage *message) {
     Id id = id_of_bytes(message->id.data);
     if (!node_serves(node))
         message->ttl = 0;
-    if (!flood_receive(&node->flood, from, message, line_of(node, &id)) ||
-        node->config.coherency == COHERENCY_TTL || !entry_is_within_reach(node, &id) ||
-        message->sealed.size > 2 * SHARED_HEAD_SIZE_MAX)
+    if (!steer_receive(&node->overlay, from, message) || node->config.coherency == COHERENCY_TTL ||
+        !entry_is_within_reach(node, &id) || message->sealed.size > 2 * SHARED_HEAD_SIZE_MAX)
         return;
     WireBytes heads = message->lines;
     PeerLine line;
@@ -199,7 +221,7 @@ void coherency_receive(Node *node, const Peer *from, PeerMessage *message) {
         return;
     }
     Head head = head_from_wire(&line, node_wall(node));
-    lines_outdate(&node->gossip.lines, &id, &head);
+    lines_outdate(&node->overlay.gossip.lines, &id, &head);
     Entry *entry = entry_open(node, &id);
     News *news = &entry->news;
     /* There is room for one piece of news to wait for the store; two may be of two variants. */

@@ -16,7 +16,9 @@ void coherency_on_confirmed(Fill *fill, int64_t age);
  * `discreet`: only those who hold a copy are told. */
 void coherency_on_withdrawn(Fill *fill, bool discreet);
 
-void coherency_receive(Node *node, const Peer *from, PeerMessage *message);
+/* As a keeper, tells the holders of copies that the line shows to be outdated. */
+void coherency_on_line_changed(Node *node, const Id *id);
+void coherency_receive(Node *node, Peer *from, PeerMessage *message);
 /* Applies the news that came while the entry was loading. */
 void coherency_on_loaded(Entry *entry);
 /* Invalidates the fill if a cache line shows a later version, as after a missed message. */

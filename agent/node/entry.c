@@ -181,7 +181,7 @@ static void entry_free(Entry *entry) {
         fill_free(fill);
     }
     if (entry->announced.version && !outlives_memory)
-        gossip_tell(&node->gossip, &entry->item.key, NULL, false);
+        overlay_tell(&node->overlay, &entry->item.key, NULL, false);
     node->idle_memory -= entry->memory;
     table_remove(&node->entries, &entry->item);
     answer_forget(entry, 0);
@@ -256,5 +256,5 @@ void entry_invalidate(Entry *entry) {
     entry->invalid_at = node_wall(entry->node);
     LIST_EACH (fill, &entry->fills, Fill, member)
         fill_invalidate(fill, max64(entry->invalid_at, fill->record.checked_at + 1));
-    search_invalidate(entry);
+    offers_invalidate(entry);
 }

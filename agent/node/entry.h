@@ -31,6 +31,7 @@ typedef struct {
 } News;
 
 typedef struct Entry Entry;
+typedef struct Pursuit Pursuit;
 
 typedef struct {
     TableItem item;  /* keyed by its GUID */
@@ -62,9 +63,11 @@ struct Entry {
     /* Among agents that want the object, one may wait only for a better (lower) rank, so no cycle
      * can form. 0 unless a local request has looked for it. */
     int64_t rank;
-    Query queries[2]; /* the last ones, whose answers are still taken */
+    Pursuit *pursuit;
+    size_t replicas_told; /* by a keeper */
+    Query queries[4];     /* the last ones, whose answers are still taken */
     size_t query_count;
-    bool directed; /* the last went only to holders that a line names */
+    bool directed; /* the last was no flood */
     int64_t searched_at;
     int64_t origin_held_until;
     bool expects_holder;

@@ -47,7 +47,7 @@ bool fill_is_for_members(const Fill *fill) {
 }
 
 bool fill_is_shareable(const Fill *fill) {
-    return fill->entry && (fill->node->peers.in_group || !fill_is_for_members(fill)) &&
+    return fill->entry && (fill->node->overlay.peers.in_group || !fill_is_for_members(fill)) &&
            !fill->record.personal && !fill->record.kept_home &&
            !node_keeps_home(fill->node, span_of(fill->entry->host));
 }

@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "http/validators.h"
+#include "node/adc.h"
 #include "node/check.h"
 #include "node/coherency.h"
 #include "node/race.h"
@@ -80,7 +81,7 @@ static void expect_digest(Request *request, Fill *fill, const OriginHead *head) 
     check_expect(fill, &digest);
     if (request->searched && !request->entry->searched_at && !fill_is_complete(fill) &&
         fill->record.length > RACE_LEAD)
-        search_start(request->entry);
+        search_start(request->entry, NULL);
 }
 
 static void refresh(Request *request, Fill *fill, const OriginHead *head) {
@@ -218,7 +219,7 @@ static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *h
         fill = entry_add_fill(request->entry, &record, &request->http.fields);
         saving_touch(fill);
         if (request->searched && head->length > RACE_LEAD)
-            search_widen(request->entry);
+            search_on_fetch(request->entry);
     }
     record_deinit(&record);
     follow(request, head, fill, (Extent){0, head->length});
@@ -268,9 +269,10 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
         Fill *fill = entry_add_fill(request->entry, &record, exchange.request);
         expect_digest(request, fill, head);
         coherency_on_fetched(fill, replaces);
+        adc_note_resolver(request->entry, peer_tag(&node->overlay.peers.id));
         /* Others may be fetching it too, and must learn of each other. */
         if (request->searched && length > RACE_LEAD)
-            search_widen(request->entry);
+            search_on_fetch(request->entry);
         fill->exact = request->demand.directives.max_age != DIRECTIVE_ABSENT;
         saving_touch(fill);
         follow(request, head, fill, part);
@@ -389,6 +391,7 @@ void forward_start(Request *request) {
         .url = &request->url,
         .body = request->entry || !http->has_body ? NULL : request->body,
         .body_length = http->body_length,
+        .for_peer = http->for_peer,
         .connect_timeout = has_fallback ? CONNECT_TIMEOUT_WITH_STALE : CONNECT_TIMEOUT,
     };
     request->fetch = fetch_start(request->node, origin_request, &fields, &handler, request);

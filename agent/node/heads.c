@@ -1,5 +1,7 @@
 #include "node/heads.h"
 
+#include "node/coherency.h"
+
 #include "node/source.h"
 
 static uint32_t tag_of(const Id *id) {
@@ -57,7 +59,7 @@ void heads_assume_announced(Entry *entry) {
 }
 
 void heads_announce(Entry *entry) {
-    Gossip *gossip = &entry->node->gossip;
+    Gossip *gossip = &entry->node->overlay.gossip;
     /* Even that an old copy has gone would tell what an anonymous user is after. */
     if (entry->node->anonymous_only && entry->rank)
         return;
@@ -74,10 +76,13 @@ void heads_announce(Entry *entry) {
     bool is_first = fill != NULL;
     for (size_t i = 0; line && i < line->count; i++)
         is_first &= line->links[i].head.version != head.version;
-    if (fill && !is_first && !told->version && !head.whole && !list_is_empty(&fill->sources))
+    /* Nor is a small body worth telling of twice where it has been sought, and not flooded. */
+    bool is_brief = entry->pursuit && fill && fill->record.length < DIRECTED_FLOOD_SIZE;
+    if (fill && (!is_first || is_brief) && !told->version && !head.whole &&
+        !list_is_empty(&fill->sources))
         return;
-    gossip_tell(gossip, &entry->item.key, fill ? &head : NULL,
-                is_first && told->version != head.version);
+    overlay_tell(&entry->node->overlay, &entry->item.key, fill ? &head : NULL,
+                 is_first && told->version != head.version);
     *told = head;
 }
 
@@ -107,40 +112,62 @@ void heads_write_summary(Fill *fill, Text *out) {
     text_commit(out, wire_encode(&summary_schema, &summary, (uint8_t *)room));
 }
 
-static void tell_listed(Peer *peer, const Node *node, const StoreOp *op) {
+/* False if the object is not to be told of. */
+static bool head_of_listed(const Node *node, const StoredObject *object, Head *head) {
+    Summary summary = {0};
+    if (!wire_decode(&summary_schema, wire_text(&object->record), &summary) || !summary.host.size ||
+        (summary.for_members && !node->overlay.peers.in_group) ||
+        node_keeps_home(node, (Span){(const char *)summary.host.data, summary.host.size}))
+        return false;
+    *head = head_from_wire(&summary.line, 0);
+    head->checked_at = summary.line.resident;
+    /* What is in memory may have changed since the store was asked. */
+    const Entry *entry = TABLE_FIND(&node->entries, &object->id, Entry, item);
+    if (entry && entry->state == ENTRY_LOADED)
+        *head = entry->announced;
+    return head->version;
+}
+
+/* With `peer` NULL, tells the digest and the new keepers. */
+static void tell_listed(Peer *peer, Node *node, const StoreOp *op) {
+    Overlay *overlay = &node->overlay;
+    bool hands_over = rosters_have_changed(&overlay->rosters);
     Text batch = {0};
     /* The likeliest to stay come last, so that they are the last to be forgotten. */
     for (int64_t i = op->count; i-- > 0;) {
-        const StoredObject *object = &op->objects[i];
-        Summary summary = {0};
-        if (!wire_decode(&summary_schema, wire_text(&object->record), &summary) ||
-            !summary.host.size || (summary.for_members && !node->peers.in_group) ||
-            node_keeps_home(node, (Span){(const char *)summary.host.data, summary.host.size}))
+        const Id *id = &op->objects[i].id;
+        Head head;
+        if (!head_of_listed(node, &op->objects[i], &head))
             continue;
-        Head head = head_from_wire(&summary.line, 0);
-        head.checked_at = summary.line.resident;
-        /* What is in memory may have changed since the store was asked. */
-        const Entry *entry = TABLE_FIND(&node->entries, &object->id, Entry, item);
-        if (entry && entry->state == ENTRY_LOADED)
-            head = entry->announced;
-        if (head.version)
-            gossip_tell_one(peer, &batch, &object->id, &head);
+        if (peer)
+            gossip_tell_one(peer, &batch, id, &head);
+        if (!peer && hands_over)
+            gossip_hand_over(&overlay->gossip, id, &head);
+        if (!peer && overlay->digests.state == DIGEST_FILLING)
+            digests_note(&overlay->digests, id, true);
     }
-    gossip_tell_one(peer, &batch, NULL, NULL);
+    if (peer)
+        gossip_tell_one(peer, &batch, NULL, NULL);
 }
 
 static void on_listed(StoreOp *op) {
     Node *node = op->owner;
     node->listing = false;
-    LIST_EACH (peer, &node->peers.up, Peer, member) {
-        if (peer->wants_lines && node_serves(node))
+    if (!node_serves(node))
+        return;
+    LIST_EACH (peer, &node->overlay.peers.up, Peer, member) {
+        if (peer->wants_lines)
             tell_listed(peer, node, op);
         peer->wants_lines = false;
     }
+    tell_listed(NULL, node, op);
+    digests_end_filling(&node->overlay.digests);
+    gossip_end_hand_over(&node->overlay.gossip);
 }
 
-void heads_catch_up(Node *node) {
-    if (node->listing || !node_serves(node))
+void heads_catch_up(void *context) {
+    Node *node = context;
+    if (node->listing || !node_serves(node) || !node->overlay.peers.up_count)
         return;
     node->listing = true;
     StoreOp *op = store_op_new(STORE_LIST, on_listed, node);
@@ -149,7 +176,8 @@ void heads_catch_up(Node *node) {
 }
 
 size_t heads_replicas_elsewhere(const Entry *entry) {
-    return line_replicas(lines_find(&entry->node->gossip.lines, &entry->item.key));
+    size_t known = line_replicas(lines_find(&entry->node->overlay.gossip.lines, &entry->item.key));
+    return known > entry->replicas_told ? known : entry->replicas_told;
 }
 
 static bool is_fetching(const Entry *entry) {
@@ -165,6 +193,7 @@ static bool is_fetching(const Entry *entry) {
 void heads_on_line_changed(void *context, const Id *id, size_t before, size_t now) {
     Node *node = context;
     Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
+    coherency_on_line_changed(node, id);
     /* Somebody that our query missed has it, or is getting it too. */
     if (entry && entry->rank && now >= before && (now > before || list_is_empty(&entry->offers)) &&
         is_fetching(entry))

@@ -13,8 +13,8 @@ void heads_assume_announced(Entry *entry);
 
 /* What the store keeps of a shareable fill, so that it can be told of without being loaded. */
 void heads_write_summary(Fill *fill, Text *out);
-/* Tells the peers that want it what the store holds. */
-void heads_catch_up(Node *node);
+/* Tells the peers that want it what the store holds. Its context is the node. */
+void heads_catch_up(void *context);
 
 /* A LineChanged, whose context is the node. */
 void heads_on_line_changed(void *context, const Id *id, size_t before, size_t now);

@@ -1,12 +1,12 @@
 /* Hands each message from a peer to the part of the node that it is for. */
 #include "node/answer.h"
 #include "node/coherency.h"
-#include "node/heads.h"
+#include "node/errand.h"
 #include "node/source.h"
 #include "node/upload.h"
 
-Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, bool discovered) {
-    return peers_add(&node->peers, link, address, dialled, discovered);
+Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, LinkKind kind) {
+    return peers_add(&node->overlay.peers, link, address, dialled, kind);
 }
 
 void node_link_drained(Node *node, const Peer *peer) {
@@ -16,18 +16,15 @@ void node_link_drained(Node *node, const Peer *peer) {
 void node_link_closed(Node *node, Peer *peer) {
     PeerRef ref = peer->ref;
     peer_take_down(peer);
-    gossip_peer_down(&node->gossip, peer);
+    gossip_peer_down(&node->overlay.gossip, peer);
     peers_remove(peer);
     source_peer_lost(node, ref);
     uploads_end(node, ref);
-    flood_end_relays(&node->flood, ref);
+    flood_end_relays(&node->overlay.flood, ref);
 }
 
-static void on_query(Node *node, const Peer *from, const PeerMessage *message) {
-    Id id = id_of_bytes(message->id.data);
-    if (!node_serves(node))
-        return;
-    PeerRef back = flood_receive(&node->flood, from, message, lines_find(&node->gossip.lines, &id));
+static void on_query(Node *node, Peer *from, PeerMessage *message) {
+    PeerRef back = node_serves(node) ? steer_receive(&node->overlay, from, message) : 0;
     if (back)
         answer_query(node, back, message);
 }
@@ -35,25 +32,45 @@ static void on_query(Node *node, const Peer *from, const PeerMessage *message) {
 static void on_get(Node *node, Peer *from, const PeerMessage *message) {
     Id transfer = id_of_bytes(message->transfer.data);
     if (!node_serves(node))
-        flood_send_end(&node->flood, from->ref, &transfer, PEER_END_GONE);
+        flood_send_end(&node->overlay.flood, from->ref, &transfer, PEER_END_GONE);
     else if (!upload_on_get(node, from, message))
-        flood_relay_get(&node->flood, from, message);
+        flood_relay_get(&node->overlay.flood, from, message);
 }
 
 static void dispatch(Node *node, Peer *peer, PeerMessage message) {
     switch (message.type) {
     case PEER_HELLO:
-        peer->wants_lines = true;
-        heads_catch_up(node);
-        gossip_peer_up(&node->gossip, peer);
+        source_peer_shorten(node);
+        gossip_peer_up(&node->overlay.gossip, peer);
         break;
     case PEER_QUERY:
         on_query(node, peer, &message);
         break;
+    case PEER_SEEK:
+        if (node_serves(node) && peer->discovered)
+            answer_seek(node, peer, &message);
+        break;
+    case PEER_FOUND:
+        if (!peer_is_shunned(peer, false))
+            search_on_found(node, peer, &message);
+        break;
+    case PEER_ENTRUST:
+        errand_receive(node, peer, &message);
+        break;
+    case PEER_CONTACTS:
+        campus_receive(&node->overlay.campus, peer, &message);
+        break;
+    case PEER_INTRODUCE:
+        neighbours_receive(&node->overlay.neighbours, peer, &message);
+        break;
+    case PEER_DIGEST:
+        digests_receive(&node->overlay.digests, peer, &message);
+        break;
     case PEER_OFFER:
+    case PEER_PARCEL:
         if (!node->paused && !peer_is_shunned(peer, message.hops > 0) &&
-            !search_on_offer(node, peer, &message) && node_serves(node))
-            flood_relay_offer(&node->flood, peer, &message);
+            !offers_receive(node, peer, &message) && node_serves(node))
+            flood_relay_offer(&node->overlay.flood, peer, &message);
         break;
     case PEER_GET:
         on_get(node, peer, &message);
@@ -64,10 +81,10 @@ static void dispatch(Node *node, Peer *peer, PeerMessage message) {
     case PEER_END:
         if (!source_peer_on_message(node, peer, &message) &&
             !upload_on_message(node, peer, &message))
-            flood_relay_transfer(&node->flood, peer, &message);
+            flood_relay_transfer(&node->overlay.flood, peer, &message);
         break;
     case PEER_LINES:
-        gossip_receive(&node->gossip, peer, &message);
+        gossip_receive(&node->overlay.gossip, peer, &message);
         break;
     case PEER_INVALIDATE:
         if (!peer_is_shunned(peer, false))
@@ -87,7 +104,7 @@ void node_link_frame(Node *node, Peer *peer, WireBytes frame) {
     if (!peer_hear(peer, &message))
         return;
     Text scratch = {0};
-    peers_mask(&node->peers, &message, true, &scratch);
+    peers_mask(&node->overlay.peers, &message, true, &scratch);
     dispatch(node, peer, message);
     text_deinit(&scratch);
 }

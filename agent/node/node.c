@@ -17,6 +17,9 @@ NodeConfig node_config_default(void) {
         .uploads_max = DEFAULT_UPLOADS,
         .coherency = COHERENCY_ADAPTIVE,
         .replacement = REPLACEMENT_CW,
+        .overlay = {.span_links_max = DEFAULT_SPAN_LINKS,
+                    .neighbours = {-1, NEIGHBOURS_LFU, DEFAULT_EXPLORE_PERCENT,
+                                   DEFAULT_EXPLORE_HOPS}},
         .lifetimes = {{DEFAULT_LIFETIME_PAGE, DEFAULT_LIFETIME_TEXT, DEFAULT_LIFETIME_IMAGE,
                        DEFAULT_LIFETIME_OTHER},
                       DEFAULT_LIFETIME_STEP},
@@ -39,7 +42,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     routes_init(&node->poisoned, seed);
     list_init(&node->busy_entries);
     list_init(&node->idle_entries);
-    list_init(&node->revalidations);
+    list_init(&node->background);
     list_init(&node->fetches);
     list_init(&node->download_list);
     list_init(&node->upload_list);
@@ -48,15 +51,19 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     node->next_key = 1 + env_random_below(env, WIRE_NUMBER_MAX / 2);
     node->uplink_rate = UPLINK_RATE_GUESS;
     env->random(env->context, node->via_key.bytes, sizeof node->via_key.bytes);
-    peers_init(&node->peers, env, ports->link, config->name);
-    flood_init(&node->flood, &node->peers, config->query_ttl);
-    gossip_init(&node->gossip, &node->peers, config->query_ttl, heads_on_line_changed, node);
+    peers_init(&node->overlay.peers, env, ports->link, config->name);
+    node->overlay.peers.port_context = ports->link_context;
+    node->overlay.list_store = heads_catch_up;
+    node->overlay.context = node;
+    node->config.overlay.query_ttl = config->query_ttl;
+    overlay_init(&node->overlay, &node->config.overlay, heads_on_line_changed);
+    mapping_init(&node->mapping, seed);
     sealer_init(&node->sealer, env);
     return node;
 }
 
 void node_stop(Node *node) {
-    LIST_EACH (request, &node->revalidations, Request, member)
+    LIST_EACH (request, &node->background, Request, member)
         request_abort(request);
 }
 
@@ -71,9 +78,8 @@ void node_free(Node *node) {
     routes_deinit(&node->disputed);
     routes_deinit(&node->poisoned);
     sealer_deinit(&node->sealer);
-    gossip_deinit(&node->gossip);
-    flood_deinit(&node->flood);
-    peers_deinit(&node->peers);
+    mapping_deinit(&node->mapping);
+    overlay_deinit(&node->overlay);
     free(node);
 }
 
@@ -81,12 +87,12 @@ NodeStatus node_status(const Node *node) {
     NodeStatus status = {
         .bytes = node->bytes,
         .fetches = list_count(&node->fetches),
-        .queries = node->flood.queries,
+        .queries = node->overlay.flood.queries,
         .uploads = node->uploads.count,
         .downloads = node->downloads.count,
-        .lines = node->gossip.lines.table.count,
+        .lines = node->overlay.gossip.lines.table.count,
         .mismatches = node->mismatches,
-        .throttled = node->peers.throttled,
+        .throttled = node->overlay.peers.throttled,
         .anonymous_only = node->anonymous_only,
         .paused = node->paused,
     };
@@ -95,7 +101,23 @@ NodeStatus node_status(const Node *node) {
 }
 
 const Peers *node_peers(const Node *node) {
-    return &node->peers;
+    return &node->overlay.peers;
+}
+
+const Campus *node_campus(const Node *node) {
+    return &node->overlay.campus;
+}
+
+void node_set_address(Node *node, const Address *address) {
+    peers_set_address(&node->overlay.peers, address);
+}
+
+void node_set_bootstrap(Node *node, bool has_bootstrap) {
+    campus_set_bootstrap(&node->overlay.campus, has_bootstrap);
+}
+
+void node_remember_contact(Node *node, const Address *address) {
+    campus_remember(&node->overlay.campus, address);
 }
 
 bool node_keeps_home(const Node *node, Span host) {
@@ -141,14 +163,13 @@ static void set_serving(Node *node, bool *reason_not_to, bool value) {
     *reason_not_to = value;
     if (served == node_serves(node))
         return;
-    gossip_set_reach(&node->gossip, served ? 0 : node->config.query_ttl);
+    gossip_set_reach(&node->overlay.gossip, served ? 0 : node->config.query_ttl);
+    peers_set_role(&node->overlay.peers, PEER_ROLE_RESTING, served);
     if (served) {
         uploads_end(node, 0);
-        flood_end_relays(&node->flood, 0);
+        flood_end_relays(&node->overlay.flood, 0);
         return;
     }
-    LIST_EACH (peer, &node->peers.up, Peer, member)
-        peer->wants_lines = true;
     heads_catch_up(node);
 }
 
@@ -161,7 +182,7 @@ void node_set_uploading(Node *node, bool allowed) {
 }
 
 void node_set_group(Node *node, const Key *key) {
-    peers_set_group(&node->peers, key);
+    peers_set_group(&node->overlay.peers, key);
 }
 
 /* The digest's entry if the URL has a digest, unless `by_url`. */
@@ -236,7 +257,7 @@ void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last) {
     if (fill)
         forget(fill);
     else if (was_last && !(entry && entry_is_shared(entry)))
-        gossip_tell(&node->gossip, id, NULL, false);
+        overlay_tell(&node->overlay, id, NULL, false);
 }
 
 typedef struct {
@@ -283,7 +304,7 @@ static void purge_id(Node *node, Purge *purge, const Id *id, bool may_be_told) {
     if (entry)
         purge->removed += purge_entry(entry);
     if (may_be_told && (!entry || entry->state != ENTRY_LOADED))
-        gossip_tell(&node->gossip, id, NULL, false);
+        overlay_tell(&node->overlay, id, NULL, false);
     submit_purge(node, purge, id);
 }
 
@@ -300,6 +321,6 @@ void node_purge(Node *node, const Url *url, PurgeDone *done, void *context) {
         purge->removed += purge_entry(entry);
     LIST_EACH (entry, &node->idle_entries, Entry, member)
         purge->removed += purge_entry(entry);
-    gossip_tell(&node->gossip, NULL, NULL, false);
+    overlay_tell(&node->overlay, NULL, NULL, false);
     submit_purge(node, purge, NULL);
 }

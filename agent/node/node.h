@@ -5,7 +5,7 @@
 #include "cache/lifetime.h"
 #include "cache/replacement.h"
 #include "node/ports.h"
-#include "overlay/flood.h"
+#include "overlay/overlay.h"
 
 typedef struct Node Node;
 typedef struct Request Request;
@@ -30,6 +30,9 @@ typedef struct {
     Coherency coherency;
     Replacement replacement;
     Lifetimes lifetimes;
+    OverlayConfig overlay; /* its `query_ttl` is the one above */
+    bool fetch_for_peers;
+    bool adc_hashes; /* an object's owner is fixed by its ID, not learned */
     char *const *never_share;
     size_t never_share_count;
 } NodeConfig;
@@ -78,6 +81,12 @@ void node_free(Node *node);
 
 NodeStatus node_status(const Node *node);
 const Peers *node_peers(const Node *node);
+const Campus *node_campus(const Node *node);
+/* Where other subnets can reach this agent. */
+void node_set_address(Node *node, const Address *address);
+/* As campus_set_bootstrap and campus_remember. */
+void node_set_bootstrap(Node *node, bool has_bootstrap);
+void node_remember_contact(Node *node, const Address *address);
 
 /* Switching it on also ends the fetches under way. */
 void node_set_anonymous_only(Node *node, bool on);
@@ -110,7 +119,7 @@ void node_purge(Node *node, const Url *url, PurgeDone *done, void *context);
 void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last);
 
 /* NULL if there are too many; the host then closes the link. */
-Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, bool discovered);
+Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, LinkKind kind);
 void node_link_frame(Node *node, Peer *peer, WireBytes frame);
 /* The link's backlog has shrunk. */
 void node_link_drained(Node *node, const Peer *peer);

@@ -25,6 +25,7 @@ typedef struct {
     void *body;           /* what the host gave to request_begin, or NULL */
     int64_t body_length;
     int64_t connect_timeout;
+    bool for_peer; /* it must fail rather than reach a private address that is not listed */
 } OriginRequest;
 
 typedef struct {
@@ -165,4 +166,5 @@ typedef struct {
     void *store_context;
     const CatalogPort *catalog; /* may be NULL */
     void *catalog_context;
+    void *link_context;
 } Ports;

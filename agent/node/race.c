@@ -335,6 +335,10 @@ static void supply(Fill *fill, Reader *reader) {
     } else if (source->kind == SOURCE_ORIGIN) {
         if (source->state == SOURCE_FEEDING && !fill->pushed && source != fill->race.rival)
             answer_push(fill, true);
+        /* An unknown length counts once the body has shown itself to be no small one. */
+        if (reader->asks_peers && source->state == SOURCE_FEEDING && source != fill->race.rival &&
+            (source->end != ENDLESS || source->position > RACE_LEAD))
+            search_on_feeding(fill->entry, source->ticks, source->end - source->position);
         challenge(fill, reader, source);
     } else if (reader->http) {
         choice_swarm(fill, reader);

@@ -200,7 +200,7 @@ static MissKind kind_of_miss(const Request *request) {
         return MISS_RELOAD;
     if (span_is(span_of(request->miss), "stale") && request->reply.basis == BASIS_ORIGIN)
         return MISS_CHANGED;
-    if (node->paused || !node->peers.up_count)
+    if (node->paused || !node->overlay.peers.up_count)
         return MISS_ALONE;
     if (!check_admits_peers(fill))
         return MISS_UNVERIFIED;

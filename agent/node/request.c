@@ -1,9 +1,11 @@
 #include "node/request.h"
 
 #include "base/number.h"
+#include "node/adc.h"
 #include "node/answer.h"
 #include "node/check.h"
 #include "node/coherency.h"
+#include "node/errand.h"
 #include "node/race.h"
 
 static void on_step(Timer *timer);
@@ -30,12 +32,14 @@ void request_drop_reply(Request *request) {
 }
 
 void request_abort(Request *request) {
+    if (request->errand.asker)
+        errand_end(request);
     list_remove(&request->watcher.member);
     fetch_cancel(&request->fetch);
     request_drop_reply(request);
     fill_release(&request->copy);
     fill_release(&request->validating);
-    if (!request->client && request->entry)
+    if (!request->client && !request->errand.asker && request->entry)
         request->entry->revalidating = false;
     list_remove(&request->member);
     entry_release(&request->entry);
@@ -83,7 +87,7 @@ static void revalidate_in_background(const Request *request) {
     Request *background = request_begin(request->node, &http, NULL, NULL);
     background->entry = entry_retain(entry);
     entry->revalidating = true;
-    list_append(&request->node->revalidations, &background->member);
+    list_append(&request->node->background, &background->member);
 }
 
 static Reuse reuse_of(const Request *request, const Fill *fill) {
@@ -107,7 +111,7 @@ static void select_copy(Request *request) {
         fill_is_complete(fill) && request_may_ask_origin(request))
         request->asks_peers = false;
     if (request->searched && reuse_of(request, fill) != REUSE_FRESH)
-        fill = search_adopt(request->entry, fill, fields, &request->demand);
+        fill = offers_adopt(request->entry, fill, fields, &request->demand);
     if (fill)
         fill_retain(fill);
     fill_release(&request->copy);
@@ -179,6 +183,13 @@ static void give_up_unless_covered(Request *request) {
         reader_fail(reader);
 }
 
+static void deliver(Request *request) {
+    if (request->errand.asker && !errand_is_wanted(request))
+        request_abort(request);
+    else
+        reply_send_body(request);
+}
+
 static void commit(Request *request) {
     if (request->queued_behind)
         return;
@@ -188,7 +199,7 @@ static void commit(Request *request) {
     fill_release(&request->validating);
     reply_send_head(request);
     request->reader.gate = 0;
-    reply_send_body(request);
+    deliver(request);
 }
 
 static void wake_at(Request *request, int64_t time) {
@@ -224,7 +235,7 @@ static void ask_origin(Request *request) {
     }
     request->origin_asked = true;
     if (request->searched && !request->copy && request_may_ask_origin(request))
-        search_widen(request->entry);
+        search_on_fetch(request->entry);
     if (request_may_ask_origin(request))
         forward_start(request);
     else if (request->node->anonymous_only)
@@ -276,7 +287,8 @@ static void race(Request *request) {
     bool lacks_bytes = !reader->fill || reader_hole(reader) < reader_end(reader);
     if (lacks_bytes && request->asks_peers && !request->searched) {
         request->searched = true;
-        search_start(request->entry);
+        Commission commission = {request->http.target, wire_text(&request->errand.visited)};
+        search_start(request->entry, errand_may_be_given(request) ? &commission : NULL);
         if (!reader->fill && request->reuses && !list_is_empty(&request->entry->offers))
             consider_copies(request);
     }
@@ -331,6 +343,8 @@ static void classify(Request *request, const Digest *digest) {
         request->miss = "request";
     request->asks_peers = request->reuses && is_get && !fields_get(fields, "Authorization") &&
                           !node_keeps_home(request->node, url_bare_host(&request->url));
+    if (request->asks_peers)
+        adc_note_request(request->entry);
     entry_watch(request->entry, &request->watcher, &request->step);
 }
 
@@ -393,5 +407,5 @@ static void on_step(Timer *timer) {
     if (request->state == REQUEST_RACING)
         race(request);
     else
-        reply_send_body(request);
+        deliver(request);
 }

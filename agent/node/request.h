@@ -40,11 +40,19 @@ typedef struct {
     char *closing;
 } Reply;
 
+/* Of a request that is made for a peer. */
+typedef struct {
+    PeerRef asker;
+    Text visited;
+    int64_t wanted_at; /* when somebody was last seen reading it */
+} Errand;
+
 struct Request {
     Node *node;
-    void *client; /* NULL for a revalidation in the background */
+    void *client; /* NULL for a revalidation in the background, or an errand */
+    Errand errand;
     void *body;
-    List member; /* of node->revalidations */
+    List member; /* of node->background */
     HttpRequest http;
     Url url;
     Demand demand;

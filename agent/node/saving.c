@@ -1,6 +1,7 @@
 #include "node/saving.h"
 
 #include "base/number.h"
+#include "node/adc.h"
 #include "node/heads.h"
 
 void saving_init(Fill *fill) {
@@ -26,7 +27,9 @@ static StoreOp *op_for(Fill *fill, StoreOpKind kind, void (*done)(StoreOp *op)) 
     if (kind == STORE_CREATE || kind == STORE_TOUCH) {
         Replacement policy = fill->node->config.replacement;
         op->weight = replacement_weight(policy, fill->saving.uses, extents_size(&fill->held));
-        op->crowding = replacement_crowding(policy, heads_replicas_elsewhere(fill->entry));
+        op->crowding = adc_is_passing(fill->entry)
+                           ? REPLACEMENT_PASSING
+                           : replacement_crowding(policy, heads_replicas_elsewhere(fill->entry));
     }
     op->uses = fill->saving.uses;
     op->pinned = fill->saving.pinned;
@@ -78,6 +81,7 @@ static void create(Fill *fill) {
     fill->saving.state = SAVING_ON;
     fill->saving.has_row = true;
     fill->saving.pinned = needs_pin(fill);
+    adc_note_size(fill->node, fill->record.length);
     save_record(fill, STORE_CREATE);
 }
 

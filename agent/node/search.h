@@ -1,57 +1,29 @@
-/* Asking the overlay for an entry's object, and the offers that come back. */
+/* Asking the overlay for an entry's object. A search takes the steps of the lookup scheme in turn,
+ * until an offer comes. A flood is the last resort of every scheme. */
 #pragma once
 
-#include "node/fill.h"
+#include "node/offers.h"
 
-typedef enum {
-    OFFER_OPEN,
-    OFFER_BUSY,
-    OFFER_SLOW,   /* lost a trial; still better than nothing */
-    OFFER_SILENT, /* until its peer is heard from again */
-    OFFER_FAILED,
-} OfferState;
-
-/* One peer's copy of one variant. It lasts as long as its entry is in use. */
+/* What another agent would need in order to fetch the object for us. */
 typedef struct {
-    List member;
-    PeerRef peer;
-    int64_t hops;
-    int64_t copy;
-    Id token;
-    Key key;
-    int64_t sequence;
-    Record record;
-    Extents held;
-    int64_t rank;
-    Extent coming; /* what the peer is getting for its own clients */
-    int64_t received_at;
-    int64_t used_at;
-    OfferState state;
-    int64_t busy_at;
-    int64_t rate; /* bytes a second, or 0 */
-    Source *source;
-} Offer;
+    const char *url;
+    WireBytes visited; /* tags of the agents that have passed it on */
+} Commission;
 
-/* Asks the nearest holders that a cache line names, or else floods a query; unless one went out a
- * moment ago. */
-void search_start(Entry *entry);
+/* Begins a search, unless one began a moment ago. `commission` may be NULL. */
+void search_start(Entry *entry, const Commission *commission);
 /* Floods a query, unless one was flooded a moment ago. */
 void search_again(Entry *entry);
-/* Floods a query if the last went to named holders only. */
+/* Floods a query if the last went to chosen peers only. */
 void search_widen(Entry *entry);
+/* The origin is being asked, or has sent a head. Widens the search if floods are the rule. */
+void search_on_fetch(Entry *entry);
+/* The origin has fed the entry for `ticks`, and has `rest` bytes to go. Under any scheme, a flood
+ * costs little beside a large body, and finds whatever the scheme has missed. */
+void search_on_feeding(Entry *entry, int ticks, int64_t rest);
+void search_on_found(Node *node, const Peer *from, const PeerMessage *message);
+/* How many others a keeper has seen asking. */
+int64_t search_crowd(const Entry *entry);
 /* Until when answers are worth waiting for, if there is no other way. 0 if nobody was asked. */
 int64_t search_deadline(const Entry *entry);
-void search_invalidate(Entry *entry);
 void search_end(Entry *entry);
-
-/* False if the offer is not for this agent. */
-bool search_on_offer(Node *node, const Peer *from, const PeerMessage *message);
-
-/* Lets the best offer for this request refresh or replace `local`, the fill that it selects, or
- * stand where there is none. Returns the fill that the request selects then. */
-Fill *search_adopt(Entry *entry, Fill *local, const Fields *request, const Demand *demand);
-
-/* Whether its bytes may go into the fill at all. */
-bool offer_suits(const Offer *offer, const Fill *fill);
-/* Whether the peer is getting this byte, and we may wait for it. */
-bool offer_leads(const Offer *offer, const Entry *entry, int64_t offset);

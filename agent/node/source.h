@@ -50,6 +50,7 @@ struct Source {
     bool is_deputy;
     bool is_piece; /* the rest of its range went to another peer */
     int silent_ticks;
+    Timer unwrap; /* of a parcel, for which nothing is sent */
 };
 
 Source *source_new(Fill *fill, SourceKind kind, Extent range);
@@ -84,4 +85,6 @@ void source_peer_fail(Source *source);
 void source_peer_set_aside(Source *source);
 /* False for a message that is not for this agent. */
 bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *message);
+/* A link has come up, by which relayed transfers may go on directly. */
+void source_peer_shorten(Node *node);
 void source_peer_lost(Node *node, PeerRef peer);

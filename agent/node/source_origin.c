@@ -157,8 +157,10 @@ Source *source_origin_start(Reader *reader, Extent range) {
             fields_add(&fields, "If-Range", validators_for_range(&fill->record.response.fields));
         text_deinit(&value);
     }
-    OriginRequest request = {
-        .method = "GET", .url = reader->url, .connect_timeout = CONNECT_TIMEOUT};
+    OriginRequest request = {.method = "GET",
+                             .url = reader->url,
+                             .connect_timeout = CONNECT_TIMEOUT,
+                             .for_peer = reader->http->for_peer};
     source->fetch = fetch_start(fill->node, request, &fields, &handler, source);
     return source;
 }

@@ -18,7 +18,39 @@ static bool could_fetch(const Fill *fill) {
     return false;
 }
 
+static void on_unwrap(Timer *timer) {
+    Source *source = OWNER_OF(timer, Source, unwrap);
+    Slice body = source->offer->body;
+    int64_t end = min64(source->end, (int64_t)body.size);
+    source_answered(source);
+    if (source->position > end) {
+        source_peer_fail(source);
+        return;
+    }
+    if (source_deliver(source, body.data + source->position, (size_t)(end - source->position)) &&
+        (end != (int64_t)body.size || source_finish(source)))
+        source_drop(source);
+}
+
+/* The transfer begins by relay, and moves over if the holder can be reached. */
+static void dial_holder(Node *node, Offer *offer, Extent range) {
+    Peers *peers = &node->overlay.peers;
+    if (!offer->hops || !offer->address.size || offer->dialled || node->anonymous_only ||
+        range.end - range.start < DIRECT_SIZE_MIN)
+        return;
+    offer->dialled = true;
+    peers->port->dial(peers->port_context, &offer->address);
+}
+
+void source_peer_shorten(Node *node) {
+    LIST_EACH (source, &node->download_list, Source, download_member) {
+        if (offer_shorten(source->offer, node))
+            source_drop(source);
+    }
+}
+
 Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on) {
+    offer_shorten(offer, fill->node);
     Node *node = fill->node;
     Source *source = source_new(fill, SOURCE_PEER, range);
     source->item.key = env_random_id(node->env);
@@ -31,6 +63,13 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
     table_insert(&node->downloads, &source->item);
     list_append(&node->download_list, &source->download_member);
 
+    if (offer->body.blob) {
+        source->unwrap.fire = on_unwrap;
+        source->credit = ENDLESS;
+        node_soon(node, &source->unwrap);
+        return source;
+    }
+    dial_holder(node, offer, range);
     PeerGet get = {
         .sequence = ++offer->sequence,
         .start = source->position,
@@ -46,7 +85,7 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
         .transfer = wire_id(&source->item.key),
     };
     seal_fields(&node->sealer, &offer->key, &message, &peer_get_schema, &get);
-    Peer *peer = peers_find(&node->peers, offer->peer);
+    Peer *peer = peers_find(&node->overlay.peers, offer->peer);
     source->is_trusted = peer->reliable && node_now(node) - peer->heard_at < RACE_TICK;
     peer_send(peer, &message);
     return source;
@@ -55,14 +94,16 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
 void source_peer_cancel(Source *source) {
     Node *node = source->fill->node;
     Offer *offer = source->offer;
-    flood_send_end(&node->flood, source->peer, &source->item.key, PEER_END_CLOSED);
+    node_cancel(node, &source->unwrap);
+    if (!offer->body.blob)
+        flood_send_end(&node->overlay.flood, source->peer, &source->item.key, PEER_END_CLOSED);
     int64_t rate = source->follows ? 0 : source_rate(source);
     if (rate)
         offer->rate = offer->rate ? (offer->rate + rate) / 2 : rate;
     if (source_is_stalled(source) || offer->state == OFFER_SLOW)
-        peers_set_reliable(&node->peers, offer->peer, false);
+        peers_set_reliable(&node->overlay.peers, offer->peer, false);
     else if (source->position == source->end)
-        peers_set_reliable(&node->peers, offer->peer, true);
+        peers_set_reliable(&node->overlay.peers, offer->peer, true);
     offer->used_at = node_now(node);
     offer->source = NULL;
     table_remove(&node->downloads, &source->item);
@@ -70,7 +111,7 @@ void source_peer_cancel(Source *source) {
 }
 
 void source_peer_grant(Source *source, int64_t horizon) {
-    Peer *peer = peers_find(&source->fill->node->peers, source->peer);
+    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->peer);
     int64_t credit = credit_for(source, horizon);
     bool worth_a_message = credit - source->credit >= DATA_FRAME_SIZE || credit == source->end ||
                            source->position == source->credit;
@@ -90,7 +131,7 @@ void source_peer_fail(Source *source) {
 }
 
 void source_peer_set_aside(Source *source) {
-    Peer *peer = peers_find(&source->fill->node->peers, source->peer);
+    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->peer);
     /* That a relay speaks says nothing of the holder. */
     source->offer->state = peer && !source->offer->hops ? OFFER_SILENT : OFFER_FAILED;
     source_drop(source);

@@ -1,9 +1,10 @@
 /* The inside of a node, for node/ alone. */
 #pragma once
 
+#include "cache/mapping.h"
 #include "http/portal.h"
 #include "node/node.h"
-#include "overlay/gossip.h"
+#include "overlay/overlay.h"
 #include "overlay/seal.h"
 
 struct Node {
@@ -28,14 +29,16 @@ struct Node {
     Routes disputed; /* IDs for which the origin has just contradicted a peer's copy */
     Routes poisoned; /* IDs of which a client has just been given a wrong beginning */
 
-    List revalidations; /* requests that run in the background */
+    List background; /* requests without a client: revalidations and errands */
+    size_t errands;
+    Mapping mapping;
+    int64_t usual_size; /* of a stored object */
+    int64_t sizes_seen;
     List fetches;
     Key via_key;
     int64_t uplink_rate; /* bytes a second, as last seen */
 
-    Peers peers;
-    Flood flood;
-    Gossip gossip;
+    Overlay overlay;
     Sealer sealer;
     bool listing;
     Table searches;
@@ -44,6 +47,7 @@ struct Node {
     List download_list;
     Table uploads;
     List upload_list;
+    size_t parcels;
     int64_t upload_allowance; /* thousandths of a byte */
     int64_t upload_allowance_at;
 };

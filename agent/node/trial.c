@@ -170,7 +170,8 @@ static void watch_peers(Fill *fill, int64_t elapsed, bool disturbed) {
     int64_t expected = expected_origin_rate(fill);
     /* Were all who are busy to go direct, each would get only its share of the uplink. */
     if (!is_caught_up(first))
-        expected /= 1 + (int64_t)peers_count_active(&fill->node->peers, first->peer);
+        expected /= 1 + max64((int64_t)peers_count_active(&fill->node->overlay.peers, first->peer),
+                              search_crowd(fill->entry));
     race->window = (Window){0};
     bool slow = rate < (first->follows ? expected / 2 : expected / 4 * 3);
     race->slow_windows = slow ? race->slow_windows + 1 : 0;

@@ -41,7 +41,7 @@ static void upload_free(Upload *upload) {
 }
 
 static void upload_end(Upload *upload, PeerEndReason reason) {
-    flood_send_end(&upload->node->flood, upload->peer, &upload->item.key, reason);
+    flood_send_end(&upload->node->overlay.flood, upload->peer, &upload->item.key, reason);
     upload_free(upload);
 }
 
@@ -149,7 +149,7 @@ static bool must_yield(const Upload *upload) {
         if (other == upload)
             return false;
         const Reader *reader = &other->reader;
-        const Peer *peer = peers_find(&upload->node->peers, other->peer);
+        const Peer *peer = peers_find(&upload->node->overlay.peers, other->peer);
         if (peer && reader->fill && !reader->failed && reader->position < other->credit &&
             peer_backlog(peer) < LINK_BACKLOG_BULK &&
             segments_find(&reader->fill->segments, reader->position))
@@ -216,7 +216,7 @@ static void pump(Upload *upload, Peer *peer) {
 
 static void on_step(Timer *timer) {
     Upload *upload = OWNER_OF(timer, Upload, step);
-    Peer *peer = peers_find(&upload->node->peers, upload->peer);
+    Peer *peer = peers_find(&upload->node->overlay.peers, upload->peer);
     if (!peer) {
         upload_free(upload);
         return;
@@ -238,15 +238,15 @@ bool upload_on_get(Node *node, const Peer *from, const PeerMessage *message) {
     PeerGet get = {0};
     if (table_find(&node->uploads, &transfer))
         return true;
-    if (grant->route.peer != from->ref ||
+    if ((grant->route.peer != from->ref && !grant->from_afar) ||
         !unseal_fields(&node->sealer, &grant->key, message, &peer_get_schema, &get) ||
         get.sequence <= grant->sequence || get.start >= get.end) {
-        flood_send_end(&node->flood, from->ref, &transfer, PEER_END_GONE);
+        flood_send_end(&node->overlay.flood, from->ref, &transfer, PEER_END_GONE);
         return true;
     }
     grant->sequence = get.sequence;
     if (node->uploads.count >= (size_t)node->config.uploads_max + ASKER_COUNT_MAX) {
-        flood_send_end(&node->flood, from->ref, &transfer, PEER_END_BUSY);
+        flood_send_end(&node->overlay.flood, from->ref, &transfer, PEER_END_BUSY);
         return true;
     }
     routes_renew(&node->grants, &grant->route, node_now(node));

@@ -14,9 +14,12 @@ static const struct {
     [RATION_PING] = {PEER_QUERY_RATE, PEER_QUERY_RATE},
 };
 
-/* A head without an ID, like a flag, has the receiver go through all its lines. */
+/* A head without an ID, like a flag or a change of role, has the receiver go through all its lines.
+ */
 static int64_t cost_of_lines(const PeerMessage *message) {
-    int64_t cost = message->flags ? PEER_GOSSIP_RATE / 10 : 1;
+    bool is_plain =
+        !message->flags && (message->type == PEER_LINES || message->type == PEER_DIGEST);
+    int64_t cost = (is_plain ? 1 : PEER_GOSSIP_RATE / 10) + (int64_t)message->bits.size / 64;
     WireBytes batch = message->lines;
     for (PeerLine line; peer_line_take(&batch, &line);)
         cost += line.id.size ? 1 : PEER_GOSSIP_RATE / 20;
@@ -26,14 +29,22 @@ static int64_t cost_of_lines(const PeerMessage *message) {
 static RationKind kind_of(int type) {
     switch (type) {
     case PEER_QUERY:
+    case PEER_SEEK:
+    case PEER_ENTRUST:
+    case PEER_INTRODUCE:
         return RATION_QUERY;
     case PEER_INVALIDATE:
         return RATION_INVALIDATE;
     case PEER_LINES:
+    case PEER_DIGEST:
+    case PEER_ROLE:
+    case PEER_CONTACTS:
         return RATION_LINES;
     case PEER_GET:
         return RATION_GET;
     case PEER_OFFER:
+    case PEER_FOUND:
+    case PEER_PARCEL:
         return RATION_OFFER;
     case PEER_PING:
         return RATION_PING;

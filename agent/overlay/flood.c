@@ -1,5 +1,7 @@
 #include "overlay/flood.h"
 
+#include "overlay/roles.h"
+
 #include "base/limits.h"
 #include "base/number.h"
 
@@ -65,6 +67,20 @@ void flood_start(Flood *flood, const PeerMessage *message, const Line *line) {
         flood->queries.sent++;
 }
 
+void flood_note_own(Flood *flood, const PeerMessage *message) {
+    Id guid = id_of_bytes(message->guid.data);
+    if (routes_add(&flood->by_guid, &guid, 0, now_of(flood), sizeof(Trail)))
+        flood->queries.sent += message->type != PEER_INVALIDATE;
+}
+
+bool flood_admit(Flood *flood, const Peer *from, const PeerMessage *message) {
+    Id guid = id_of_bytes(message->guid.data);
+    bool is_new = routes_add(&flood->by_guid, &guid, from->ref, now_of(flood), sizeof(Trail));
+    if (message->type != PEER_INVALIDATE)
+        ++*(is_new ? &flood->queries.received : &flood->queries.duplicates);
+    return is_new;
+}
+
 /* False if there is nobody to walk to. */
 static bool step_on(Flood *flood, const Peer *from, const PeerMessage *query, const Line *line) {
     Way holders = {line, 0};
@@ -73,7 +89,8 @@ static bool step_on(Flood *flood, const Peer *from, const PeerMessage *query, co
     int64_t equals = 0;
     LIST_EACH (peer, &flood->peers->up, Peer, member) {
         int merit = peer_is_shunned(peer, true) ? 1 : is_on_way(&holders, peer) ? 2 : 3;
-        if (peer == from || merit < best || peer_backlog(peer) > LINK_BACKLOG_DROP)
+        if (peer == from || !peer_floods(peer) || merit < best ||
+            peer_backlog(peer) > LINK_BACKLOG_DROP)
             continue;
         equals = merit == best ? equals + 1 : 1;
         best = merit;
@@ -130,13 +147,16 @@ PeerRef flood_receive(Flood *flood, const Peer *from, const PeerMessage *message
 
 void flood_relay_offer(Flood *flood, const Peer *from, const PeerMessage *offer) {
     Id guid = id_of_bytes(offer->guid.data);
-    Id token = id_of_bytes(offer->token.data);
     const Route *back = routes_find(&flood->by_guid, &guid, now_of(flood));
     Peer *asker = back ? peers_find(flood->peers, back->peer) : NULL;
     if (!asker || asker == from || offer->hops >= QUERY_TTL_MAX ||
-        peer_backlog(asker) > LINK_BACKLOG_DROP ||
-        !routes_add(&flood->by_token, &token, from->ref, now_of(flood), sizeof(Route)))
+        peer_backlog(asker) > LINK_BACKLOG_DROP)
         return;
+    if (offer->type == PEER_OFFER) {
+        Id token = id_of_bytes(offer->token.data);
+        if (!routes_add(&flood->by_token, &token, from->ref, now_of(flood), sizeof(Route)))
+            return;
+    }
     PeerMessage onward = *offer;
     onward.hops++;
     peer_send(asker, &onward);

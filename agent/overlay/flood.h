@@ -28,6 +28,10 @@ void flood_deinit(Flood *flood);
 /* Sends a message of our own, which has a new GUID, to every peer. With PEER_ALONG_LINKS it goes
  * only along `line`, which may be NULL: to the holder that it names, or else to all holders. */
 void flood_start(Flood *flood, const PeerMessage *message, const Line *line);
+/* Notes a message of our own that the caller sends to peers of its choice. */
+void flood_note_own(Flood *flood, const PeerMessage *message);
+/* Notes a message that the caller passes on by itself. False if it has been here before. */
+bool flood_admit(Flood *flood, const Peer *from, const PeerMessage *message);
 /* Hides where a query of our own comes from: it goes to one peer, if possible none that `line`
  * names, and each passes it to one more or floods it, as a coin falls. */
 void flood_walk(Flood *flood, const PeerMessage *query, const Line *line);

@@ -35,13 +35,72 @@ static PeerLine line_of(const Peers *peers, const Id *id, const Head *head) {
     return line;
 }
 
-/* Sends the batch to all who have not had it by way of `from`, which may be NULL. Empties it. */
+static PeerLine line_of_link(const Peers *peers, const Line *line, const LineLink *link) {
+    PeerLine told = line_of(peers, &line->item.key, &link->head);
+    told.holder = link->holder;
+    told.distance = link->distance;
+    return told;
+}
+
+static bool wants_all_lines(const void *context, const Peer *peer) {
+    (void)context;
+    LookupScheme scheme = peer_scheme(peer);
+    return peer_floods(peer) &&
+           (peer_is_named(peer) || scheme == LOOKUP_FLOOD ||
+            (scheme == LOOKUP_DIRECTED && peer->discovered && (peer->role & PEER_ROLE_SPANNING)));
+}
+
+/* Whether the circle's keepers learn from us of what came by way of `from`, or is our own. */
+static bool is_told_by_us(Circle circle, const Peer *from) {
+    return !from || peer_is_named(from) || (circle == CIRCLE_CAMPUS && from->discovered);
+}
+
+static void send_steered(Peer *peer) {
+    if (peer->steered.size && peer_backlog(peer) < LINK_BACKLOG_MAX / 2)
+        peer_send(peer, &(PeerMessage){.type = PEER_LINES, .lines = wire_text(&peer->steered)});
+    text_deinit(&peer->steered);
+}
+
+static void steer_to(Gossip *gossip, PeerRef ref, const PeerLine *line) {
+    Peer *peer = peers_find(gossip->peers, ref);
+    if (!peer || wants_all_lines(NULL, peer))
+        return;
+    add_line(&peer->steered, line);
+    if (peer->steered.size >= GOSSIP_BATCH_SIZE)
+        send_steered(peer);
+}
+
+static void send_all_steered(Gossip *gossip) {
+    LIST_EACH (peer, &gossip->peers->up, Peer, member)
+        send_steered(peer);
+}
+
+static void tell_keepers(Gossip *gossip, const Peer *from, WireBytes batch) {
+    for (Circle circle = 0; circle < CIRCLES; circle++) {
+        const Roster *roster = rosters_now(gossip->rosters, circle);
+        WireBytes rest = roster->count && is_told_by_us(circle, from) ? batch : (WireBytes){0};
+        for (PeerLine line; peer_line_take(&rest, &line);) {
+            Id id = line.id.size ? id_of_bytes(line.id.data) : (Id){{0}};
+            Keepers keepers = roster_keepers(roster, &id);
+            for (size_t i = 0; i < (line.id.size ? keepers.count : roster->count); i++)
+                steer_to(gossip, line.id.size ? keepers.refs[i] : roster->seats[i].ref, &line);
+        }
+    }
+    send_all_steered(gossip);
+}
+
+/* Sends the batch to all who want it and have not had it by way of `from`, which may be NULL.
+ * Empties it. */
 static void spread(Gossip *gossip, const Peer *from, WireBytes reached, Text *batch,
                    int64_t flags) {
     PeerMessage message = {
         .type = PEER_LINES, .flags = flags, .lines = wire_text(batch), .reached = reached};
-    if ((batch->size && gossip->reach) || flags)
+    if (flags) {
         peers_spread(gossip->peers, from, &message, NULL, NULL);
+    } else if (batch->size && gossip->reach) {
+        peers_spread(gossip->peers, from, &message, wants_all_lines, NULL);
+        tell_keepers(gossip, from, message.lines);
+    }
     text_deinit(batch);
 }
 
@@ -56,10 +115,15 @@ static void on_flush(Timer *timer) {
 static void on_ask(Timer *timer) {
     Gossip *gossip = OWNER_OF(timer, Gossip, ask);
     Text known = {0};
-    LIST_EACH (peer, &gossip->peers->up, Peer, member)
-        tags_add(&known, peer_tag(&peer->id));
     LIST_EACH (peer, &gossip->peers->up, Peer, member) {
-        if (peer->to_be_asked)
+        if (peer_floods(peer))
+            tags_add(&known, peer_tag(&peer->id));
+    }
+    LookupScheme scheme = peers_scheme(gossip->peers);
+    bool gathers = scheme == LOOKUP_DIRECTED && (gossip->peers->role & PEER_ROLE_SPANNING);
+    LIST_EACH (peer, &gossip->peers->up, Peer, member) {
+        if (peer->to_be_asked && peer_floods(peer) &&
+            (scheme == LOOKUP_FLOOD || peer_is_named(peer) || (gathers && peer->discovered)))
             peer_send(peer, &(PeerMessage){.type = PEER_LINES,
                                            .flags = PEER_LINES_WANTED,
                                            .reached = wire_text(&known)});
@@ -68,8 +132,14 @@ static void on_ask(Timer *timer) {
     text_deinit(&known);
 }
 
-void gossip_init(Gossip *gossip, Peers *peers, int64_t reach, LineChanged *changed, void *context) {
-    *gossip = (Gossip){.peers = peers, .reach = reach, .flush.fire = on_flush, .ask.fire = on_ask};
+void gossip_init(Gossip *gossip, Rosters *rosters, int64_t reach, LineChanged *changed,
+                 void *context) {
+    Peers *peers = rosters->peers;
+    *gossip = (Gossip){.peers = peers,
+                       .rosters = rosters,
+                       .reach = reach,
+                       .flush.fire = on_flush,
+                       .ask.fire = on_ask};
     lines_init(&gossip->lines, (uint64_t)env_random_below(peers->env, INT64_MAX), changed, context);
 }
 
@@ -100,8 +170,10 @@ static void send_to_one(Peer *peer, Text *batch, const PeerLine *line) {
         return;
     /* All our other neighbours were told when it was news. */
     Text told = {0};
-    LIST_EACH (other, &peer->peers->up, Peer, member)
-        tags_add(&told, peer_tag(&other->id));
+    LIST_EACH (other, &peer->peers->up, Peer, member) {
+        if (peer_floods(other))
+            tags_add(&told, peer_tag(&other->id));
+    }
     if (peer_backlog(peer) < LINK_BACKLOG_MAX / 2)
         peer_send(peer, &(PeerMessage){.type = PEER_LINES,
                                        .lines = wire_text(batch),
@@ -135,9 +207,7 @@ static void tell_of_others(Gossip *gossip, Peer *peer, WireBytes known) {
             if (!via || via == peer || (via->discovered && peer->discovered) ||
                 link->distance >= gossip->reach || tags_have(known, link->holder))
                 continue;
-            PeerLine told = line_of(gossip->peers, &line->item.key, &link->head);
-            told.holder = link->holder;
-            told.distance = link->distance;
+            PeerLine told = line_of_link(gossip->peers, line, link);
             send_to_one(peer, &batch, &told);
         }
     }
@@ -147,20 +217,20 @@ static void tell_of_others(Gossip *gossip, Peer *peer, WireBytes known) {
 void gossip_set_reach(Gossip *gossip, int64_t reach) {
     gossip->reach = reach;
     text_deinit(&gossip->batch);
+    rosters_forget_told(gossip->rosters);
     if (!reach)
         spread(gossip, NULL, (WireBytes){0}, &gossip->batch, PEER_LINES_RESET);
-    LIST_EACH (peer, &gossip->peers->up, Peer, member)
-        tell_of_others(gossip, peer, (WireBytes){0});
+    LIST_EACH (peer, &gossip->peers->up, Peer, member) {
+        peer->wants_lines = wants_all_lines(NULL, peer);
+        if (peer->wants_lines)
+            tell_of_others(gossip, peer, (WireBytes){0});
+    }
 }
 
 static void ask_later(Gossip *gossip, Peer *peer) {
     const Env *env = gossip->peers->env;
     peer->to_be_asked = true;
     timer_set_by(env->timers, &gossip->ask, env_now(env) + GOSSIP_SETTLE);
-}
-
-void gossip_peer_up(Gossip *gossip, Peer *peer) {
-    ask_later(gossip, peer);
 }
 
 /* A way to a holder is lost, and another neighbour may know another. */
@@ -191,13 +261,84 @@ static void forget_neighbour(Gossip *gossip, const Peer *neighbour) {
     lines_unlink(&gossip->lines, NULL, 0, neighbour->ref);
 }
 
+bool gossip_review(Gossip *gossip) {
+    LookupScheme scheme = peers_scheme(gossip->peers);
+    int64_t stance = scheme * 2 + !!(gossip->peers->role & PEER_ROLE_SPANNING);
+    if (stance != gossip->stance)
+        look_for_other_ways(gossip);
+    gossip->stance = stance;
+    bool is_due = false;
+    LIST_EACH (peer, &gossip->peers->up, Peer, member) {
+        if (peer->spanned && !peer_spans(peer))
+            forget_neighbour(gossip, peer);
+        if (!peer->spanned && peer_spans(peer))
+            ask_later(gossip, peer);
+        peer->spanned = peer_spans(peer);
+        bool wants_all = wants_all_lines(NULL, peer);
+        peer->wants_lines = wants_all && (peer->wants_lines || !peer->got_all_lines);
+        peer->got_all_lines = wants_all;
+        is_due |= peer->wants_lines;
+    }
+    return is_due || rosters_have_changed(gossip->rosters);
+}
+
+void gossip_peer_up(Gossip *gossip, Peer *peer) {
+    ask_later(gossip, peer);
+}
+
+static void hand_over(Gossip *gossip, const Peer *from, const PeerLine *line) {
+    Id id = id_of_bytes(line->id.data);
+    for (Circle circle = 0; circle < CIRCLES; circle++) {
+        if (!is_told_by_us(circle, from))
+            continue;
+        Keepers keepers = rosters_new_keepers(gossip->rosters, circle, &id);
+        for (size_t i = 0; i < keepers.count; i++)
+            steer_to(gossip, keepers.refs[i], line);
+    }
+}
+
+void gossip_hand_over(Gossip *gossip, const Id *id, const Head *head) {
+    PeerLine line = line_of(gossip->peers, id, head);
+    hand_over(gossip, NULL, &line);
+}
+
+/* Whether its holder has turned to other keepers, and will not say when the copy goes. */
+static bool is_no_longer_told(void *context, const Id *id, const LineLink *link) {
+    Gossip *gossip = context;
+    const Peer *via = peers_find(gossip->peers, link->neighbour);
+    if (!via || !via->lookup || peer_is_named(via) ||
+        (via->discovered && (gossip->peers->role & PEER_ROLE_SPANNING)))
+        return false;
+    Keepers keepers = roster_keepers(
+        rosters_now(gossip->rosters, via->discovered ? CIRCLE_SUBNET : CIRCLE_CAMPUS), id);
+    return !keepers_include(&keepers, 0);
+}
+
+void gossip_end_hand_over(Gossip *gossip) {
+    if (!rosters_have_changed(gossip->rosters))
+        return;
+    LIST_EACH (line, &gossip->lines.by_age, Line, age) {
+        for (size_t i = 0; i < line->count; i++) {
+            const LineLink *link = &line->links[i];
+            const Peer *via = peers_find(gossip->peers, link->neighbour);
+            PeerLine told = line_of_link(gossip->peers, line, link);
+            if (via && link->distance < gossip->reach)
+                hand_over(gossip, via, &told);
+        }
+    }
+    send_all_steered(gossip);
+    rosters_mark_told(gossip->rosters);
+    if (peers_scheme(gossip->peers) == LOOKUP_DIRECTED)
+        lines_prune(&gossip->lines, is_no_longer_told, gossip);
+}
+
 void gossip_peer_down(Gossip *gossip, const Peer *peer) {
     forget_neighbour(gossip, peer);
 }
 
 static bool is_self_or_neighbour(const Peers *peers, uint32_t holder) {
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if (peer_tag(&peer->id) == holder)
+        if (peer_tag(&peer->id) == holder && peer_floods(peer))
             return true;
     }
     return peer_tag(&peers->id) == holder;
@@ -229,6 +370,8 @@ static bool take_line(Gossip *gossip, const Peer *from, PeerLine *line) {
 
 void gossip_receive(Gossip *gossip, Peer *from, const PeerMessage *message) {
     int64_t now = env_now(gossip->peers->env);
+    if (!peer_floods(from))
+        return;
     if (message->flags & PEER_LINES_RESET)
         forget_neighbour(gossip, from);
     if ((message->flags & PEER_LINES_WANTED) &&

@@ -1,20 +1,24 @@
-/* Tells neighbours what this agent holds, in batches; keeps what they tell, and passes it on to
- * those who cannot have heard it. */
+/* Tells peers what this agent holds, in batches; keeps what they tell, and passes it on to those
+ * who cannot have heard it. The receiver's lookup scheme decides what it is told: everything, or
+ * the objects that it is a keeper of, or nothing. */
 #pragma once
 
 #include "cache/lines.h"
-#include "overlay/peers.h"
+#include "overlay/rosters.h"
 
 typedef struct {
     Peers *peers;
+    Rosters *rosters;
     Lines lines;
-    int64_t reach; /* news goes this many hops; 0 while this agent passes nothing on */
+    int64_t reach;  /* news goes this many hops; 0 while this agent passes nothing on */
+    int64_t stance; /* its scheme and whether it spans, at the last review */
     Text batch;
     Timer flush;
     Timer ask;
 } Gossip;
 
-void gossip_init(Gossip *gossip, Peers *peers, int64_t reach, LineChanged *changed, void *context);
+void gossip_init(Gossip *gossip, Rosters *rosters, int64_t reach, LineChanged *changed,
+                 void *context);
 void gossip_deinit(Gossip *gossip);
 
 /* With `head` NULL the object is gone; with `id` NULL too, all are. Urgent news leaves in this turn
@@ -27,6 +31,12 @@ void gossip_set_reach(Gossip *gossip, int64_t reach);
 
 void gossip_receive(Gossip *gossip, Peer *from, const PeerMessage *message);
 void gossip_peer_up(Gossip *gossip, Peer *peer);
+/* Follows a change of peers or roles. Returns whether anyone is to be told what the store holds:
+ * those with `wants_lines` by gossip_tell_one, and new keepers by gossip_hand_over. */
+bool gossip_review(Gossip *gossip);
+void gossip_hand_over(Gossip *gossip, const Id *id, const Head *head);
+/* Also hands over the lines that this agent passes on, and drops those that it no longer keeps. */
+void gossip_end_hand_over(Gossip *gossip);
 /* The peer is no longer up, but not yet removed. */
 void gossip_peer_down(Gossip *gossip, const Peer *peer);
 

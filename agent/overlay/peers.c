@@ -1,5 +1,7 @@
 #include "overlay/peers.h"
 
+#include "overlay/roles.h"
+
 #include "base/limits.h"
 #include "base/number.h"
 
@@ -50,6 +52,11 @@ int64_t peers_draw_rank(Peers *peers) {
     return peers->clock << RANK_RANDOM_BITS | env_random_below(peers->env, 1 << RANK_RANDOM_BITS);
 }
 
+int64_t peers_draw_rank_after(Peers *peers, int64_t rank) {
+    peers->clock = max64(peers->clock, rank >> RANK_RANDOM_BITS);
+    return peers_draw_rank(peers);
+}
+
 static void watch(Peer *peer) {
     timer_set(peer->peers->env->timers, &peer->watchdog,
               peer->heard_at + 2 * peer->ping_interval + PING_GRACE);
@@ -66,7 +73,7 @@ static void on_watchdog(Timer *timer) {
         watch(peer);
 }
 
-Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, bool discovered) {
+Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, LinkKind kind) {
     size_t slot = 0;
     while (slot < peers->slot_count && peers->slots[slot])
         slot++;
@@ -82,18 +89,26 @@ Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, bool 
         .link = link,
         .address = *address,
         .dialled = dialled,
-        .discovered = discovered,
+        .discovered = kind == LINK_DISCOVERED,
+        .aside = kind == LINK_ASIDE,
+        .used_at = env_now(peers->env),
         .link_rank = peers_draw_rank(peers),
         .watchdog.fire = on_watchdog,
     };
     peers->slots[slot] = peer;
+    peer->told_role = role_for(peer);
     env_after(peers->env, &peer->watchdog, HELLO_TIMEOUT);
     peer_send(peer, &(PeerMessage){
                         .type = PEER_HELLO,
                         .version = PEER_VERSION,
                         .node = wire_id(&peers->id),
                         .name = {(const uint8_t *)peers->name, strlen(peers->name)},
-                        .flags = discovered ? PEER_HELLO_DISCOVERED : 0,
+                        .flags = peer->discovered ? PEER_HELLO_DISCOVERED
+                                 : peer->aside    ? PEER_HELLO_ASIDE
+                                                  : 0,
+                        .lookup = peers->lookup + 1,
+                        .role = peer->told_role,
+                        .address = wire_address(&peers->listens_at),
                         .rank = peer->link_rank,
                         .interval = ping_interval(peers),
                     });
@@ -104,9 +119,17 @@ static size_t slot_of(PeerRef ref) {
     return (size_t)(ref & ((1U << SLOT_BITS) - 1)) - 1;
 }
 
+void peers_changed(Peers *peers) {
+    peers->epoch++;
+    timer_set_by(peers->env->timers, peers->review, env_now(peers->env));
+}
+
 void peer_take_down(Peer *peer) {
-    if (peer->state == PEER_UP)
+    if (peer->state == PEER_UP) {
         peer->peers->up_count--;
+        peer->peers->near_count -= peer->discovered;
+        peers_changed(peer->peers);
+    }
     list_remove(&peer->member);
     timer_cancel(peer->peers->env->timers, &peer->watchdog);
     peer->state = PEER_CLOSING;
@@ -115,6 +138,8 @@ void peer_take_down(Peer *peer) {
 void peers_remove(Peer *peer) {
     peer_take_down(peer);
     peer->peers->slots[slot_of(peer->ref)] = NULL;
+    bits_deinit(&peer->digest);
+    text_deinit(&peer->steered);
     free(peer->name);
     free(peer);
 }
@@ -130,6 +155,31 @@ Peer *peers_find_id(const Peers *peers, const Id *id) {
             return peer;
     }
     return NULL;
+}
+
+Peer *peers_find_tag(const Peers *peers, int64_t tag) {
+    LIST_EACH (peer, &peers->up, Peer, member) {
+        if (peer_tag(&peer->id) == tag)
+            return peer;
+    }
+    return NULL;
+}
+
+Peer *peers_find_address(const Peers *peers, const Address *address) {
+    LIST_EACH (peer, &peers->up, Peer, member) {
+        if (address_equal(&peer->listens_at, address))
+            return peer;
+    }
+    return NULL;
+}
+
+Address address_from_wire(WireBytes bytes) {
+    Address address = {0};
+    if (bytes.size == 6 || bytes.size == sizeof address.bytes) {
+        address.size = (uint8_t)bytes.size;
+        memcpy(address.bytes, bytes.data, bytes.size);
+    }
+    return address;
 }
 
 size_t peers_count_active(const Peers *peers, PeerRef apart) {
@@ -205,6 +255,8 @@ void peer_send(Peer *peer, const PeerMessage *message) {
         peer_close(peer, "it does not read");
         return;
     }
+    if (message->type == PEER_DATA || message->type == PEER_GET)
+        peer->used_at = env_now(peers->env);
     PeerMessage masked = *message;
     Text scratch = {0};
     peers_mask(peers, &masked, false, &scratch);
@@ -228,9 +280,13 @@ void tags_add(Text *tags, uint32_t tag) {
         text_append(tags, bytes, sizeof bytes);
 }
 
+uint32_t tags_at(WireBytes tags, size_t index) {
+    return read_tag(tags.data + index * PEER_TAG_SIZE);
+}
+
 bool tags_have(WireBytes tags, uint32_t tag) {
     for (size_t i = 0; i < tags.size / PEER_TAG_SIZE && i < REACHED_COUNT_MAX; i++) {
-        if (read_tag(tags.data + i * PEER_TAG_SIZE) == tag)
+        if (tags_at(tags, i) == tag)
             return true;
     }
     return false;
@@ -238,7 +294,7 @@ bool tags_have(WireBytes tags, uint32_t tag) {
 
 static bool is_due(const Peer *peer, const Peer *from, const PeerMessage *message) {
     /* A subnet is fully linked, so what came from it has reached all of it. */
-    if (from && (peer == from || (from->discovered && peer->discovered)))
+    if (!peer_floods(peer) || (from && (peer == from || (from->discovered && peer->discovered))))
         return false;
     return !tags_have(message->reached, peer_tag(&peer->id)) &&
            (message->type != PEER_QUERY || peer_backlog(peer) <= LINK_BACKLOG_DROP);
@@ -248,23 +304,29 @@ bool peers_spread(Peers *peers, const Peer *from, const PeerMessage *message, Pe
                   const void *context) {
     Text reached = {0};
     size_t count = 0;
+    bool any_named = false;
+    LIST_EACH (peer, &peers->up, Peer, member)
+        any_named |= peer_is_named(peer);
     bool beyond_subnet = false;
     LIST_EACH (peer, &peers->up, Peer, member) {
         if (!is_due(peer, from, message) || (filter && !filter(context, peer)))
             continue;
         count++;
         beyond_subnet |= !peer->discovered;
-        tags_add(&reached, peer_tag(&peer->id));
+        if (any_named || !peer->discovered)
+            tags_add(&reached, peer_tag(&peer->id));
     }
-    for (size_t i = 0; count && i + PEER_TAG_SIZE <= message->reached.size; i += PEER_TAG_SIZE)
-        tags_add(&reached, read_tag(message->reached.data + i));
-    /* Naming the receivers keeps agents that --peer has linked all to all from echoing. */
-    PeerMessage onward = *message;
+    for (size_t i = 0; count && i < message->reached.size / PEER_TAG_SIZE; i++)
+        tags_add(&reached, tags_at(message->reached, i));
+    /* Naming the receivers keeps agents that are linked all to all from echoing. */
     bool worth_naming = beyond_subnet && reached.size > PEER_TAG_SIZE && message->ttl != 1;
-    onward.reached = worth_naming ? wire_text(&reached) : (WireBytes){0};
+    PeerMessage onward = *message;
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if (count && is_due(peer, from, message) && (!filter || filter(context, peer)))
-            peer_send(peer, &onward);
+        if (!count || !is_due(peer, from, message) || (filter && !filter(context, peer)))
+            continue;
+        onward.reached =
+            worth_naming && (any_named || !peer->discovered) ? wire_text(&reached) : (WireBytes){0};
+        peer_send(peer, &onward);
     }
     text_deinit(&reached);
     return count;
@@ -285,13 +347,20 @@ bool peer_expect_answer(Peer *peer) {
     return false;
 }
 
-/* Both ends keep the link whose dialler drew the better rank, so they agree without talking. */
+/* Both ends keep the lasting link, or else the one whose dialler drew the better rank, so they
+ * agree without talking. */
 static bool survives_twin(Peer *peer) {
     Peer *twin = peers_find_id(peer->peers, &peer->id);
     if (!twin)
         return true;
-    twin->discovered = peer->discovered = twin->discovered || peer->discovered;
-    peer_close(twin->link_rank <= peer->link_rank ? peer : twin, NULL);
+    bool twin_stays = twin->aside != peer->aside ? peer->aside : twin->link_rank <= peer->link_rank;
+    if (twin_stays && peer->discovered && !twin->discovered) {
+        twin->discovered = true;
+        peer->peers->near_count++;
+        peers_changed(peer->peers);
+    }
+    peer->discovered |= twin->discovered;
+    peer_close(twin_stays ? peer : twin, NULL);
     return peer->state != PEER_CLOSING;
 }
 
@@ -300,6 +369,12 @@ static bool on_hello(Peer *peer, const PeerMessage *hello) {
     peer->id = id_of_bytes(hello->node.data);
     peer->identified = true;
     peer->discovered |= (hello->flags & PEER_HELLO_DISCOVERED) != 0;
+    /* An agent that has no roles takes any link for a named one. */
+    peer->aside =
+        (peer->aside || (hello->flags & PEER_HELLO_ASIDE)) && hello->lookup && !peer->discovered;
+    peer->lookup = hello->lookup;
+    peer->role = hello->role;
+    peer->listens_at = address_from_wire(hello->address);
     if (!peer->dialled)
         peer->link_rank = hello->rank;
     Text name = {0};
@@ -315,6 +390,8 @@ static bool on_hello(Peer *peer, const PeerMessage *hello) {
     peer->state = PEER_UP;
     list_append(&peers->up, &peer->member);
     peers->up_count++;
+    peers->near_count += peer->discovered;
+    peers_changed(peers);
     watch(peer);
     /* The greeting promised a ping within an interval that may be shorter than today's. */
     timer_set_by(peers->env->timers, &peers->ping, env_now(peers->env) + PING_INTERVAL_MIN);
@@ -326,7 +403,10 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
         return false;
     peer->heard_at = env_now(peer->peers->env);
     peer->expected_since = 0;
-    if (message->type == PEER_QUERY || (message->type == PEER_LINES && message->lines.size))
+    if (message->type == PEER_DATA || message->type == PEER_GET || message->type == PEER_PROGRESS)
+        peer->used_at = peer->heard_at;
+    if (message->type == PEER_QUERY || message->type == PEER_SEEK ||
+        (message->type == PEER_LINES && message->lines.size))
         peer->active_at = peer->heard_at;
     peer->peers->clock = max64(peer->peers->clock, message->rank >> RANK_RANDOM_BITS);
     if (message->type == PEER_HELLO || message->type == PEER_PING)
@@ -345,6 +425,11 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
         watch(peer);
         if (message->flags & PEER_PING_ANSWER)
             send_ping(peer, 0);
+    }
+    if (message->type == PEER_ROLE) {
+        peer->role = message->role;
+        peer->listens_at = address_from_wire(message->address);
+        peers_changed(peer->peers);
     }
     return message->type != PEER_HELLO && message->type != PEER_PING;
 }

@@ -4,7 +4,21 @@
 #include "base/crypto.h"
 #include "base/env.h"
 #include "base/text.h"
+#include "cache/bloom.h"
 #include "overlay/conduct.h"
+
+/* Where an agent listens: 4 or 16 bytes of IP address, and a big-endian port. Zeroed for none. */
+typedef struct {
+    uint8_t size;
+    uint8_t bytes[18];
+} Address;
+
+/* Why a link was made. The end that accepts one learns that from its greeting. */
+typedef enum {
+    LINK_NAMED,      /* by the `peer` setting */
+    LINK_DISCOVERED, /* by mDNS */
+    LINK_ASIDE,      /* by LinkPort's `dial`, for as long as it is of use */
+} LinkKind;
 
 /* `link` is whatever the host gave to peers_add. */
 typedef struct {
@@ -13,6 +27,11 @@ typedef struct {
     size_t (*backlog)(void *link);
     /* The host reports the link closed afterwards, as it does for one that breaks. */
     void (*close)(void *link, const char *reason);
+    /* One attempt at a LINK_ASIDE, of which nothing is heard if it fails. With `address` NULL, to
+     * each bootstrap server. */
+    void (*dial)(void *context, const Address *address);
+    /* The campus's contacts have changed. May be NULL. */
+    void (*on_contacts)(void *context);
 } LinkPort;
 
 /* Names a peer without keeping it: once the link is gone, nothing is found by it. Never 0. */
@@ -33,13 +52,27 @@ typedef struct {
     void *link;
     PeerState state;
     bool dialled;
-    bool discovered;   /* found by mDNS, so linked to everyone on our subnet */
-    bool identified;   /* `id` is known; stays set while closing */
-    bool reliable;     /* its last transfer to us neither stalled nor lost to the origin */
-    int64_t active_at; /* when it last asked for or announced something */
-    bool wants_lines;  /* of what this agent holds */
-    bool to_be_asked;  /* for the lines of holders beyond it */
+    bool discovered;    /* found by mDNS, so linked to everyone on our subnet */
+    bool aside;         /* carries floods and gossip only while both ends span their subnets */
+    bool identified;    /* `id` is known; stays set while closing */
+    bool reliable;      /* its last transfer to us neither stalled nor lost to the origin */
+    int64_t active_at;  /* when it last asked for or announced something */
+    bool wants_lines;   /* of what this agent holds */
+    bool to_be_asked;   /* for the lines of holders beyond it */
+    bool spanned;       /* as the last review found it */
+    bool got_all_lines; /* likewise */
+    bool has_contacts;  /* ours, as they are now */
+    bool has_digest;    /* ours */
     int64_t told_at;
+    int64_t used_at; /* for a transfer, or as a neighbour or span link */
+    int64_t lookup;  /* as on the wire; 0 from an agent that knows only flooding */
+    int64_t role;
+    int64_t our_role; /* the part that is for this link alone */
+    int64_t told_role;
+    Address listens_at;
+    Bits digest;
+    int64_t digest_asked_at;
+    Text steered; /* heads that are about to be sent */
     Id id;
     Id address; /* the same for every link from one host */
     Rations rations;
@@ -54,9 +87,16 @@ typedef struct {
 struct Peers {
     const Env *env;
     const LinkPort *port;
+    void *port_context;
     Id id;
     const char *name;
-    int64_t clock; /* a Lamport clock, from which ranks are drawn */
+    Address listens_at;
+    LookupScheme lookup;
+    int64_t role;
+    size_t near_count; /* of those that are up and discovered */
+    uint64_t epoch;    /* rises when a peer comes or goes, or a role changes */
+    Timer *review;     /* fires after that */
+    int64_t clock;     /* a Lamport clock, from which ranks are drawn */
     Peer **slots;
     size_t slot_count;
     size_t slot_capacity;
@@ -76,13 +116,17 @@ void peers_init(Peers *peers, const Env *env, const LinkPort *port, const char *
 void peers_deinit(Peers *peers);
 
 /* Greets over a new link. NULL if there are too many. */
-Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, bool discovered);
+Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, LinkKind kind);
 /* It is no longer found, or sent anything. */
 void peer_take_down(Peer *peer);
 void peers_remove(Peer *peer);
 /* These find only peers that are up. */
 Peer *peers_find(const Peers *peers, PeerRef ref);
 Peer *peers_find_id(const Peers *peers, const Id *id);
+Peer *peers_find_tag(const Peers *peers, int64_t tag);
+Peer *peers_find_address(const Peers *peers, const Address *address);
+/* Has the overlay's parts look at the peers again. */
+void peers_changed(Peers *peers);
 
 /* Takes note of any message. Returns whether it is from a peer that is up, and for others to act
  * on; of greetings, only the one that brings the peer up is. */
@@ -116,11 +160,24 @@ void peers_set_reliable(Peers *peers, PeerRef ref, bool reliable);
 
 /* A rank that is worse (higher) than any seen so far. */
 int64_t peers_draw_rank(Peers *peers);
+int64_t peers_draw_rank_after(Peers *peers, int64_t rank);
 
 /* An agent's short name: the first bytes of its ID. */
 uint32_t peer_tag(const Id *id);
 void tags_add(Text *tags, uint32_t tag);
 bool tags_have(WireBytes tags, uint32_t tag);
+uint32_t tags_at(WireBytes tags, size_t index);
+
+/* Zeroed unless it has the size of one. */
+Address address_from_wire(WireBytes bytes);
+
+static inline WireBytes wire_address(const Address *address) {
+    return (WireBytes){address->bytes, address->size};
+}
+
+static inline bool address_equal(const Address *a, const Address *b) {
+    return a->size && a->size == b->size && memcmp(a->bytes, b->bytes, a->size) == 0;
+}
 
 static inline WireBytes wire_id(const Id *id) {
     return (WireBytes){id->bytes, sizeof id->bytes};

@@ -7,6 +7,7 @@
 #define LAN_DELAY 1
 /* For greetings before the first request, and for gossip after the last. */
 #define SETTLING_TIME (1 * SECOND)
+#define CAMPUS_SETTLING_TIME (10 * SECOND)
 /* Of a longer silence the rest passes on the wall clock alone, as if the desktops slept. */
 #define IDLE_TIME_MAX (1 * HOUR)
 #define UNDER_WAY_MAX 1024
@@ -17,6 +18,7 @@ typedef struct {
     Site site;
     Tally tally;
     int64_t under_way;
+    int64_t replaced; /* desktops */
 } Replay;
 
 typedef enum {
@@ -40,13 +42,22 @@ typedef struct {
 
 static void answer(void *context, Desktop *desktop, const OriginRequest *request,
                    OriginAnswer *out) {
-    site_answer(&((Replay *)context)->site, request, world_wall(desktop->world), out);
+    SiteObject *object =
+        site_answer(&((Replay *)context)->site, request, world_wall(desktop->world), out);
+    object->fetched_for_peers += request->for_peer && out->head.response.status == 200;
 }
 
 static void on_frame(void *context, Desktop *from, const PeerMessage *message, size_t size) {
     (void)from;
     Tally *tally = &((Replay *)context)->tally;
-    size_t body = message->type == PEER_DATA ? message->sealed.size - SEAL_OVERHEAD : 0;
+    size_t body = message->type == PEER_DATA     ? message->sealed.size - SEAL_OVERHEAD
+                  : message->type == PEER_PARCEL ? (size_t)message->offset
+                                                 : 0;
+    tally->hops += message->type == PEER_GET || message->type == PEER_PARCEL ? 2 : 0;
+    if (message->type == PEER_DIGEST) {
+        tally->whole_digests += message->flags & PEER_DIGEST_RESET;
+        tally->digest_bytes += (int64_t)size;
+    }
     tally->overhead_bytes += (int64_t)(size - body);
     if (message->type == PEER_PING)
         tally->keepalive_bytes += (int64_t)size;
@@ -91,6 +102,11 @@ static void on_end(Visit *visit, bool whole) {
     Errand *errand = OWNER_OF(visit, Errand, visit);
     Tally *tally = &errand->replay->tally;
     tally->bytes += errand->bytes;
+    /* What a peer has fetched for this very request is no hit. */
+    if (errand->answerer != ANSWER_LOCAL && errand->object->fetched_for_peers) {
+        errand->object->fetched_for_peers--;
+        errand->answerer = errand->answerer == ANSWER_PEER ? ANSWER_ORIGIN : errand->answerer;
+    }
     if (!whole || errand->answerer == ANSWER_NONE) {
         tally->failed++;
     } else if (errand->answerer == ANSWER_ORIGIN) {
@@ -135,10 +151,24 @@ static void run_to_wall_time(World *world, int64_t time) {
     world->config.start_time += max64(time - world_wall(world), 0);
 }
 
+/* At even intervals a desktop, chosen by chance, goes down and a new, empty one takes its place. */
+static void churn(Replay *replay, const ReplayPlan *plan, int64_t time) {
+    World *world = replay->world;
+    while (plan->churn_percent) {
+        int64_t due = (replay->replaced + 1) * HOUR * 100 / (plan->churn_percent * plan->nodes);
+        if (due > world->now + clamp64(time - world_wall(world), 0, IDLE_TIME_MAX))
+            return;
+        world_run_until(world, due);
+        desktop_replace(replay->desktops[world_below(world, plan->nodes)]);
+        replay->replaced++;
+    }
+}
+
 static void build_lan(Replay *replay, const ReplayPlan *plan, int64_t first_request_at) {
+    static const Key group = {{1}};
     World *world = world_new(&(WorldConfig){
         .seed = ~plan->seed, /* a workload draws from the seed itself */
-        .start_time = first_request_at - SETTLING_TIME,
+        .start_time = first_request_at - (plan->subnets > 1 ? CAMPUS_SETTLING_TIME : SETTLING_TIME),
         .origin_delay = plan->origin_round_trip / 2,
         .lan_delay = LAN_DELAY,
         .answer = answer,
@@ -146,14 +176,21 @@ static void build_lan(Replay *replay, const ReplayPlan *plan, int64_t first_requ
         .context = replay,
     });
     replay->world = world;
-    replay->desktops = alloc_raw((size_t)plan->nodes * sizeof(Desktop *));
+    int64_t masters = plan->has_masters ? plan->subnets : 0;
+    replay->desktops = alloc_raw((size_t)(plan->nodes + masters) * sizeof(Desktop *));
     Extent sizes = plan->cache_sizes;
-    for (int64_t i = 0; i < plan->nodes; i++) {
+    for (int64_t i = 0; i < plan->nodes + masters; i++) {
         int64_t size = sizes.start + world_below(world, sizes.end - sizes.start);
         NodeConfig config = plan->configure(plan->context, size);
+        config.overlay.dedicated = i >= plan->nodes;
+        world->group = config.fetch_for_peers ? &group : NULL;
         replay->desktops[i] = desktop_new(world, &config, size);
     }
-    plan->topology(replay->desktops, (size_t)plan->nodes);
+    if (plan->subnets > 1 || masters)
+        topology_campus(replay->desktops, (size_t)plan->nodes, (size_t)plan->subnets,
+                        (size_t)masters);
+    else
+        plan->topology(replay->desktops, (size_t)plan->nodes);
 }
 
 Tally replay_run(const ReplayPlan *plan, Trace *trace, _Atomic double *progress) {
@@ -167,6 +204,7 @@ Tally replay_run(const ReplayPlan *plan, Trace *trace, _Atomic double *progress)
         if (access.client / plan->nodes >= plan->clients_per_node)
             continue;
         run_until_fewer(&replay, UNDER_WAY_MAX);
+        churn(&replay, plan, access.time);
         run_to_wall_time(replay.world, access.time);
         begin_errand(&replay, replay.desktops[access.client % plan->nodes], &access);
         double share = (double)replay.tally.requests / (double)plan->requests;
@@ -178,6 +216,7 @@ Tally replay_run(const ReplayPlan *plan, Trace *trace, _Atomic double *progress)
     Tally tally = replay.tally;
     tally.uplink_bytes = replay.world->uplink_bytes;
     tally.origin_requests = replay.world->origin_requests;
+    tally.hops += 2 * (tally.requests + tally.origin_requests);
     tally.lines = trace->lines;
     world_free(replay.world);
     free(replay.desktops);

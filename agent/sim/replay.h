@@ -7,6 +7,9 @@
 typedef struct {
     uint64_t seed;
     int64_t nodes;
+    int64_t subnets;
+    bool has_masters;         /* one more desktop in each subnet, without clients */
+    int64_t churn_percent;    /* of the desktops are replaced in an hour */
     int64_t clients_per_node; /* later clients are left out; ENDLESS for all */
     int64_t requests;         /* at most; ENDLESS for all */
     Extent cache_sizes;       /* each node draws its own */
@@ -33,6 +36,9 @@ typedef struct {
     int64_t conditional_redownloads; /* those of them that answered a revalidation */
     int64_t overhead_bytes;
     int64_t keepalive_bytes; /* part of the overhead */
+    int64_t hops; /* there and back: client to agent, agent to supplying agent, agent to origin */
+    int64_t whole_digests;
+    int64_t digest_bytes; /* part of the overhead */
     LineCounts lines;
 } Tally;
 

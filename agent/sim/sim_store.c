@@ -268,9 +268,13 @@ SimStore *sim_store_new(Desktop *desktop, int64_t limit) {
     return store;
 }
 
-void sim_store_free(SimStore *store) {
+void sim_store_clear(SimStore *store) {
     LIST_EACH (object, &store->all, Object, member)
         delete_object(store, object);
+}
+
+void sim_store_free(SimStore *store) {
+    sim_store_clear(store);
     table_deinit(&store->shelves);
     table_deinit(&store->objects);
     timers_deinit(&store->order);

@@ -83,11 +83,12 @@ int64_t site_version_of(const Fields *response) {
     return span_number(span_cut(&tag, '-'), ENDLESS);
 }
 
-void site_answer(Site *site, const OriginRequest *request, int64_t now, OriginAnswer *answer) {
+SiteObject *site_answer(Site *site, const OriginRequest *request, int64_t now,
+                        OriginAnswer *answer) {
     text_truncate(&site->name, 0);
     url_write_normal(request->url, &site->name);
     Id id = crypto_md5(site->name.data, site->name.size);
-    const SiteObject *object = TABLE_FIND(&site->objects, &id, SiteObject, item);
+    SiteObject *object = TABLE_FIND(&site->objects, &id, SiteObject, item);
     assert(object);
     OriginHead *head = &answer->head;
     http_response_init(&head->response, 200, span_of("OK"));
@@ -95,11 +96,12 @@ void site_answer(Site *site, const OriginRequest *request, int64_t now, OriginAn
     if (conditions_unmodified(request->fields, &head->response.fields, now)) {
         head->response.status = 304;
         head->length = ENDLESS;
-        return;
+        return object;
     }
     uint64_t state = (uint64_t)object->serial << 32 ^ (uint64_t)object->version;
     answer->pattern = (Pattern){.seed = chance_next(&state)};
     answer->part = (Extent){0, object->size};
     head->framing = FRAMING_LENGTH;
     head->length = object->size;
+    return object;
 }

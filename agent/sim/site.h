@@ -14,7 +14,8 @@ typedef struct {
     int64_t version;
     int64_t modified_at;
     int64_t requests;
-    int64_t fetched_version; /* the newest whose body has come from the origin, or -1 */
+    int64_t fetched_for_peers; /* bodies whose askers have not had them yet */
+    int64_t fetched_version;   /* the newest whose body has come from the origin, or -1 */
 } SiteObject;
 
 typedef struct {
@@ -29,7 +30,8 @@ void site_deinit(Site *site);
 
 /* Brings the object up to date with what `access` says of it. */
 SiteObject *site_publish(Site *site, const Access *access);
-/* The URL must have been published. */
-void site_answer(Site *site, const OriginRequest *request, int64_t now, OriginAnswer *answer);
+/* The URL must have been published. Returns its object. */
+SiteObject *site_answer(Site *site, const OriginRequest *request, int64_t now,
+                        OriginAnswer *answer);
 /* The version that a response with these fields is of, or -1. */
 int64_t site_version_of(const Fields *response);

@@ -51,3 +51,4 @@ Trace *log_trace_new(const char *path);
 Trace *coherency_trace_new(uint64_t seed, int64_t clients);
 Trace *two_tier_1_trace_new(uint64_t seed, int64_t clients);
 Trace *two_tier_2_trace_new(uint64_t seed, int64_t clients);
+Trace *communities_trace_new(uint64_t seed, int64_t clients);

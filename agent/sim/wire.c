@@ -10,6 +10,7 @@ struct Wire {
     List member;
     Wire *far; /* NULL once that end has closed */
     Peer *peer;
+    LinkKind kind;
     List leaving; /* frames that this desktop's card has yet to send */
     List arriving;
     size_t backlog;
@@ -124,7 +125,43 @@ static void close_wire(void *link, const char *reason) {
     timer_soon(timers_of(wire), &wire->receive);
 }
 
-const LinkPort wire_port = {send_frame, backlog_of, close_wire};
+Address desktop_address(const Desktop *desktop) {
+    size_t number = desktop->number;
+    return (Address){6, {10, (uint8_t)(number >> 16), (uint8_t)(number >> 8), (uint8_t)number}};
+}
+
+void desktop_set_bootstrap(Desktop *desktop, Desktop *server) {
+    desktop->bootstrap = server;
+    node_set_bootstrap(desktop->node, server != NULL);
+}
+
+static void dial(void *context, const Address *address) {
+    Desktop *desktop = context;
+    World *world = desktop->world;
+    Address wanted = address ? *address : desktop_address(desktop->bootstrap);
+    text_append(&desktop->dials, &wanted, sizeof wanted);
+    /* TCP and TLS take a round trip each. */
+    timer_set_by(&world->timers, &desktop->dial, world->now + 4 * world->config.lan_delay);
+}
+
+static bool can_link(const Desktop *desktop) {
+    return desktop->node && !desktop->is_stopping && !desktop->cut_off;
+}
+
+void desktop_on_dial(Timer *timer) {
+    Desktop *desktop = OWNER_OF(timer, Desktop, dial);
+    for (size_t i = 0; i < desktop->dials.size / sizeof(Address); i++) {
+        LIST_EACH (other, &desktop->world->desktops, Desktop, member) {
+            Address address = desktop_address(other);
+            if (address_equal(&address, (const Address *)desktop->dials.data + i) &&
+                can_link(desktop) && can_link(other) && !other->is_walled && other != desktop)
+                desktops_link(desktop, other, LINK_ASIDE);
+        }
+    }
+    text_deinit(&desktop->dials);
+}
+
+const LinkPort wire_port = {send_frame, backlog_of, close_wire, dial};
 
 static Wire *wire_new(Desktop *desktop) {
     Wire *wire = NEW(Wire);
@@ -137,17 +174,37 @@ static Wire *wire_new(Desktop *desktop) {
     return wire;
 }
 
-void desktops_link(Desktop *dialler, Desktop *other, bool discovered) {
+void desktops_link(Desktop *dialler, Desktop *other, LinkKind kind) {
     Wire *ends[] = {wire_new(dialler), wire_new(other)};
     for (size_t i = 0; i < COUNT_OF(ends); i++) {
         Wire *wire = ends[i];
         wire->far = ends[1 - i];
+        wire->kind = kind;
         Id address = id_of_number(wire->far->desktop->number);
-        wire->peer =
-            node_link_opened(wire->desktop->node, wire, &address, i == 0, discovered && i == 0);
+        wire->peer = node_link_opened(wire->desktop->node, wire, &address, i == 0,
+                                      i == 0 ? kind : LINK_NAMED);
         if (!wire->peer)
             close_wire(wire, NULL);
     }
+}
+
+void desktop_replace(Desktop *desktop) {
+    typedef struct {
+        Desktop *other;
+        LinkKind kind;
+    } Tie;
+    Tie *ties = alloc_raw(list_count(&desktop->wires) * sizeof(Tie));
+    size_t count = 0;
+    LIST_EACH (wire, &desktop->wires, Wire, member) {
+        if (wire->far && wire->peer && wire->kind != LINK_ASIDE)
+            ties[count++] = (Tie){wire->far->desktop, wire->kind};
+    }
+    desktop_stop(desktop);
+    sim_store_clear(desktop->store);
+    desktop_start(desktop);
+    for (size_t i = 0; i < count; i++)
+        desktops_link(desktop, ties[i].other, ties[i].kind);
+    free(ties);
 }
 
 bool desktops_are_linked(const Desktop *a, const Desktop *b) {

@@ -16,6 +16,7 @@ typedef struct {
     double active_share; /* the newest part of a pool, which alone is asked for again */
     int64_t hot_every;   /* one object in so many is hot */
     double hot_share;    /* of the repeated requests */
+    int64_t pool_mates;  /* how many others share a client's own pool */
 } Model;
 
 static const Kind kinds[] = {
@@ -51,7 +52,7 @@ static bool next(Trace *trace, Access *access) {
     workload->elapsed += draw_gap(&workload->chance, REQUESTS_PER_SECOND);
     int64_t client = draw_below(&workload->chance, workload->clients);
     bool is_public = draw_fraction(&workload->chance) < workload->model.public_share;
-    int64_t pool = is_public ? workload->clients : client;
+    int64_t pool = is_public ? workload->clients : client / (workload->model.pool_mates + 1);
     int64_t object = draw_object(workload, &workload->pool_sizes[pool]);
     /* An object's traits follow from its name, so none has to be remembered. */
     uint64_t name = (uint64_t)(object * (workload->clients + 1) + pool);
@@ -90,6 +91,15 @@ static Trace *two_tier_new(Model model, uint64_t seed, int64_t clients) {
 
 Trace *two_tier_1_trace_new(uint64_t seed, int64_t clients) {
     Model model = {.public_share = 0.5, .active_share = 0.3, .hot_every = 100, .hot_share = 0.1};
+    return two_tier_new(model, seed, clients);
+}
+
+Trace *communities_trace_new(uint64_t seed, int64_t clients) {
+    Model model = {.public_share = 0.5,
+                   .active_share = 0.3,
+                   .hot_every = 100,
+                   .hot_share = 0.1,
+                   .pool_mates = 4};
     return two_tier_new(model, seed, clients);
 }
 

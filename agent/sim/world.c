@@ -58,6 +58,11 @@ World *world_new(const WorldConfig *config) {
 }
 
 void world_free(World *world) {
+    /* All at once, or those that are left would keep mending their links. */
+    LIST_EACH (desktop, &world->desktops, Desktop, member) {
+        desktop->is_stopping = true;
+        desktop_unlink(desktop, NULL);
+    }
     LIST_EACH (desktop, &world->desktops, Desktop, member)
         desktop_stop(desktop);
     world_run_until(world, world->now + HOUR);
@@ -123,8 +128,14 @@ void desktop_start(Desktop *desktop) {
         .origin_context = desktop,
         .store = &sim_store_port,
         .store_context = desktop->store,
+        .link_context = desktop,
     };
     desktop->node = node_new(&desktop->config, &ports);
+    desktop->dial.fire = desktop_on_dial;
+    Address address = desktop_address(desktop);
+    node_set_address(desktop->node, &address);
+    node_set_group(desktop->node, desktop->world->group);
+    desktop_set_bootstrap(desktop, desktop->bootstrap);
 }
 
 void desktop_stop(Desktop *desktop) {
@@ -134,11 +145,15 @@ void desktop_stop(Desktop *desktop) {
         return;
     while (!list_is_empty(&desktop->visits))
         visit_abort(LIST_FIRST(&desktop->visits, Visit, member));
+    desktop->is_stopping = true;
     desktop_unlink(desktop, NULL);
     node_stop(node);
     do
         world_run_until(world, world->now + 1);
     while (desktop->operations || !list_is_empty(&desktop->wires));
+    timer_cancel(&world->timers, &desktop->dial);
+    text_deinit(&desktop->dials);
+    desktop->is_stopping = false;
     desktop->node = NULL;
     node_free(node);
 }

@@ -49,6 +49,7 @@ struct World {
     uint64_t chance;
     List desktops;
     size_t desktop_count;
+    const Key *group; /* of desktops that start from now on, or NULL */
     List uplink_queue;
     Timer uplink;
     int64_t uplink_free_at; /* microseconds */
@@ -73,6 +74,11 @@ struct Desktop {
     int64_t store_delay;
     bool store_fails;
     bool cut_off; /* its frames are held back, both ways */
+    bool is_stopping;
+    bool is_walled;     /* no link to it can be dialled */
+    Desktop *bootstrap; /* or NULL */
+    Text dials;         /* addresses */
+    Timer dial;
     void *owner;
 };
 
@@ -93,7 +99,12 @@ void desktop_stop(Desktop *desktop);
 /* wire.c: links */
 
 extern const LinkPort wire_port;
-void desktops_link(Desktop *dialler, Desktop *other, bool discovered);
+void desktops_link(Desktop *dialler, Desktop *other, LinkKind kind);
+/* Starts it again with an empty store, on the same subnet and with the same named peers. */
+void desktop_replace(Desktop *desktop);
+Address desktop_address(const Desktop *desktop);
+void desktop_set_bootstrap(Desktop *desktop, Desktop *server);
+void desktop_on_dial(Timer *timer);
 bool desktops_are_linked(const Desktop *a, const Desktop *b);
 /* With `other` NULL, every link. */
 void desktop_unlink(Desktop *desktop, const Desktop *other);
@@ -108,6 +119,7 @@ void uplink_on_free(Timer *timer);
 
 extern const StorePort sim_store_port;
 SimStore *sim_store_new(Desktop *desktop, int64_t limit);
+void sim_store_clear(SimStore *store);
 void sim_store_free(SimStore *store);
 
 /* visit.c: clients */

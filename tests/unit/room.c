@@ -4,12 +4,13 @@
 #include "http/date.h"
 #include "http/range.h"
 #include "http/validators.h"
+#include "sim/topology.h"
 
 #include <stdio.h>
 
 static int index_of(const Room *room, const Desktop *desktop) {
     int index = 0;
-    while (room->desktops[index] && room->desktops[index] != desktop)
+    while (room->desktops[index] != desktop && room->desktops[index])
         index++;
     return index;
 }
@@ -102,6 +103,8 @@ static void on_frame(void *context, Desktop *from, const PeerMessage *message, s
         printf("%lld: desktop %d sends type %d, %zu bytes, offset %lld, reason %lld\n",
                (long long)room->world->now, index_of(room, from), message->type, size,
                (long long)message->offset, (long long)message->reason);
+    if (message->url.size && !(from->config.fetch_for_peers && room->world->group))
+        violate(room, "a URL crossed the LAN");
     if (message->type == PEER_INVALIDATE) {
         text_truncate(&room->last_news, 0);
         uint8_t *frame = (uint8_t *)text_reserve(&room->last_news, size);
@@ -145,9 +148,17 @@ void room_fill(Room *room, size_t count, int64_t lan_rate) {
         Desktop *desktop = room_add(room, &config, ENDLESS);
         desktop->lan_rate = lan_rate;
         for (size_t j = 0; j + 1 < room->desktop_count; j++)
-            desktops_link(desktop, room->desktops[j], true);
+            desktops_link(desktop, room->desktops[j], LINK_DISCOVERED);
     }
     room_run(room, 100, false);
+}
+
+void room_add_subnet(Room *room, size_t count, const NodeConfig *config, Desktop *server) {
+    Desktop **first = room->desktops + room->desktop_count;
+    for (size_t i = 0; i < count; i++)
+        room_add(room, config, ENDLESS);
+    topology_subnet(first, count);
+    desktop_set_bootstrap(*first, server);
 }
 
 File *room_publish(Room *room, FileKind kind, int64_t size) {
@@ -262,4 +273,21 @@ void room_run(Room *room, int64_t duration, bool until_done) {
 
 bool download_is_intact(const Download *download) {
     return download->whole && download->status < 300 && !download->room->violation;
+}
+
+bool download_is_current(const Download *download) {
+    uint64_t earlier = (UINT64_C(1) << download->file->version) - 1;
+    return !(download->versions & earlier);
+}
+
+const Download *room_fetch(Room *room, size_t desktop, File *file) {
+    const Download *download = room_get(room, room->desktops[desktop], file, NULL);
+    room_run(room, MINUTE, true);
+    room_run(room, 300, false);
+    return download_is_intact(download) ? download : NULL;
+}
+
+void ignore_purge(void *context, int64_t removed) {
+    (void)context;
+    (void)removed;
 }

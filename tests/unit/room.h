@@ -5,8 +5,8 @@
 #include "sim/world.h"
 
 enum {
-    ROOM_DESKTOPS_MAX = 32,
-    ROOM_FILES_MAX = 8,
+    ROOM_DESKTOPS_MAX = 128,
+    ROOM_FILES_MAX = 256,
     FILE_VERSIONS_MAX = 64
 };
 
@@ -37,7 +37,7 @@ typedef struct {
     size_t file_count;
     int64_t origin_faults; /* in a hundred responses */
     Desktop *hanging;      /* whose responses hang half way */
-    int64_t frames[PEER_INVALIDATE + 2];
+    int64_t frames[PEER_TYPE_LAST + 2];
     Text last_news;            /* the last INVALIDATE, as a frame */
     const char *cache_control; /* of the next requests */
     List downloads;
@@ -67,6 +67,8 @@ void room_free(Room *room);
 Desktop *room_add(Room *room, const NodeConfig *config, int64_t cache_size);
 /* Adds desktops with the default settings, all linked to each other. */
 void room_fill(Room *room, size_t count, int64_t lan_rate);
+/* Adds a subnet of desktops. With a `server`, its first has that bootstrap address. */
+void room_add_subnet(Room *room, size_t count, const NodeConfig *config, Desktop *server);
 File *room_publish(Room *room, FileKind kind, int64_t size);
 void room_change(Room *room, File *file);
 char *room_url(const Room *room, const File *file);
@@ -76,3 +78,8 @@ Download *room_get(Room *room, Desktop *desktop, File *file, const Extent *range
 /* Runs until the time, or with `until_done` until no download is left. Notes a livelock. */
 void room_run(Room *room, int64_t duration, bool until_done);
 bool download_is_intact(const Download *download);
+/* Whether it had the version that the origin has now. */
+bool download_is_current(const Download *download);
+/* Gets the whole file, and lets gossip settle. NULL unless it came intact. */
+const Download *room_fetch(Room *room, size_t desktop, File *file);
+void ignore_purge(void *context, int64_t removed);

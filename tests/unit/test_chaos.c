@@ -18,22 +18,47 @@ static Desktop *any_desktop(Room *room) {
     return room->desktops[below(room, (int64_t)room->desktop_count)];
 }
 
-static void link_up(Room *room, Desktop *desktop, bool is_chain) {
+typedef enum {
+    SHAPE_CHAIN,
+    SHAPE_SUBNET,
+    SHAPE_CAMPUS
+} Shape;
+
+enum {
+    SUBNETS = 3
+};
+
+static void link_up(Room *room, Desktop *desktop, Shape shape) {
     for (size_t i = 0; i < room->desktop_count; i++) {
         Desktop *other = room->desktops[i];
-        bool adjacent = (i > 0 && room->desktops[i - 1] == desktop) ||
-                        (i + 1 < room->desktop_count && room->desktops[i + 1] == desktop);
-        if (other != desktop && other->node && (adjacent || !is_chain) &&
-            !desktops_are_linked(desktop, other))
-            desktops_link(desktop, other, !is_chain);
+        bool fits = shape == SHAPE_CHAIN
+                        ? i + 1 == desktop->number || i == desktop->number + 1
+                        : shape == SHAPE_SUBNET || i % SUBNETS == desktop->number % SUBNETS;
+        if (other != desktop && other->node && fits && !desktops_are_linked(desktop, other))
+            desktops_link(desktop, other, shape == SHAPE_CHAIN ? LINK_NAMED : LINK_DISCOVERED);
     }
 }
 
-static Room *furnish(uint64_t seed, bool is_chain, bool with_disk_faults) {
+/* Mostly the room's own scheme, and now and then another. */
+static void draw_lookup(Room *room, LookupScheme usual, NodeConfig *config) {
+    config->overlay.lookup = one_in(room, 4) ? (LookupScheme)below(room, LOOKUP_ADC + 1) : usual;
+    config->fetch_for_peers = config->overlay.lookup == LOOKUP_ADC;
+    config->adc_hashes = one_in(room, 4);
+    config->overlay.neighbours.count = one_in(room, 4) ? below(room, 3) : -1;
+    config->overlay.neighbours.policy = (NeighbourPolicy)below(room, NEIGHBOURS_STATIC + 1);
+    config->coherency =
+        one_in(room, 4) ? (Coherency)below(room, COHERENCY_ADAPTIVE + 1) : config->coherency;
+}
+
+static Room *furnish(uint64_t seed, Shape shape, bool with_disk_faults) {
+    static const Key group = {{1}};
     static const int64_t sizes[] = {0, 1, 10000, 300000, 1500000, 5000000, 14000000};
     Room *room = room_new(seed, seed % 3 ? 5 * MIB : 50 * MIB, (int64_t)(seed % 4) * 10);
-    for (int64_t count = 2 + below(room, 5); count > 0; count--) {
+    LookupScheme usual = one_in(room, 4) ? LOOKUP_AUTO : (LookupScheme)below(room, LOOKUP_ADC + 1);
+    room->world->group = usual == LOOKUP_ADC || one_in(room, 8) ? &group : NULL;
+    for (int64_t count = 2 + below(room, 5) + (shape == SHAPE_CAMPUS ? 2 : 0); count > 0; count--) {
         NodeConfig config = node_config_default();
+        draw_lookup(room, usual, &config);
         config.uploads_max = one_in(room, 4) ? below(room, 3) : config.uploads_max;
         config.upload_rate_max = one_in(room, 8) ? MIB : 0;
         config.memory_size = one_in(room, 3) ? 0 : config.memory_size;
@@ -42,8 +67,12 @@ static Room *furnish(uint64_t seed, bool is_chain, bool with_disk_faults) {
             room_add(room, &config, with_disk_faults && one_in(room, 3) ? 6 * MIB : ENDLESS);
         desktop->lan_rate = one_in(room, 6) ? MIB / 2 : 100 * MIB;
         desktop->store_delay = one_in(room, 6) ? 60 : below(room, 2);
-        link_up(room, desktop, is_chain);
+        desktop->is_walled = one_in(room, 6);
+        link_up(room, desktop, shape);
+        if (shape == SHAPE_CAMPUS)
+            desktop_set_bootstrap(desktop, room->desktops[0]);
     }
+    room_run(room, shape == SHAPE_CAMPUS ? below(room, 8 * SECOND) : 0, false);
     for (int64_t count = 1 + below(room, 3); count > 0; count--) {
         File *file =
             room_publish(room, one_in(room, 2) ? FILE_ORDINARY : (FileKind)below(room, FILE_KINDS),
@@ -63,18 +92,13 @@ static void ask(Room *room, Desktop *desktop, File *file) {
     download->visit.read_rate = one_in(room, 5) ? 2 * MIB : 0;
 }
 
-static void ignore_purge(void *context, int64_t removed) {
-    (void)context;
-    (void)removed;
-}
-
 /* What a user must never notice. */
-static void upset_lan(Room *room, Desktop *desktop, bool is_chain) {
+static void upset_lan(Room *room, Desktop *desktop, Shape shape) {
     switch (below(room, 6)) {
     case 0:
         desktop_stop(desktop);
         desktop_start(desktop);
-        link_up(room, desktop, is_chain);
+        link_up(room, desktop, shape);
         break;
     case 1:
         desktop_set_cut_off(desktop, !desktop->cut_off);
@@ -90,7 +114,7 @@ static void upset_lan(Room *room, Desktop *desktop, bool is_chain) {
             visit_abort(LIST_FIRST(&desktop->visits, Visit, member));
         break;
     default:
-        link_up(room, desktop, is_chain);
+        link_up(room, desktop, shape);
     }
 }
 
@@ -115,8 +139,8 @@ static void upset_more(Room *room, Desktop *desktop, File *file) {
 }
 
 static const char *play(uint64_t seed, bool is_harsh) {
-    bool is_chain = seed % 5 == 0;
-    Room *room = furnish(seed, is_chain, is_harsh);
+    Shape shape = seed % 5 == 0 ? SHAPE_CHAIN : seed % 5 < 3 ? SHAPE_SUBNET : SHAPE_CAMPUS;
+    Room *room = furnish(seed, shape, is_harsh);
     for (int step = 0; step < 30; step++) {
         room_run(room, one_in(room, 3) ? below(room, 1500) : below(room, 30), false);
         Desktop *desktop = any_desktop(room);
@@ -127,7 +151,7 @@ static const char *play(uint64_t seed, bool is_harsh) {
         for (size_t i = 0; action == 5 && i < room->desktop_count; i++)
             room_get(room, room->desktops[i], file, NULL);
         if (action == 6 || action == 7)
-            upset_lan(room, desktop, is_chain);
+            upset_lan(room, desktop, shape);
         if (action > 7 && is_harsh)
             upset_more(room, desktop, file);
     }

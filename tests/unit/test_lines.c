@@ -17,25 +17,12 @@ static ObjectStatus describe(Room *room, size_t desktop, const File *file) {
     return status;
 }
 
-static const Download *get(Room *room, size_t desktop, File *file) {
-    const Download *download = room_get(room, room->desktops[desktop], file, NULL);
-    room_run(room, MINUTE, true);
-    assert_true(download_is_intact(download));
-    room_run(room, 300, false);
-    return download;
-}
-
 static void assert_replicas(Room *room, const File *file, size_t expected) {
     room_run(room, 3 * SECOND, false);
     for (size_t i = 0; i < room->desktop_count; i++) {
         if (room->desktops[i]->node)
             assert_int_equal(describe(room, i, file).replicas, expected);
     }
-}
-
-static void ignore_purge(void *context, int64_t removed) {
-    (void)context;
-    (void)removed;
 }
 
 /* Each linked to the next; or with `subnet`, to all. */
@@ -47,7 +34,8 @@ static Room *room_of(size_t count, Coherency coherency, bool subnet) {
     for (size_t i = 0; i < count; i++) {
         room_add(room, &config, ENDLESS);
         for (size_t j = subnet || !i ? 0 : i - 1; j < i; j++)
-            desktops_link(room->desktops[i], room->desktops[j], subnet);
+            desktops_link(room->desktops[i], room->desktops[j],
+                          subnet ? LINK_DISCOVERED : LINK_NAMED);
     }
     room_run(room, 2 * SECOND, false);
     return room;
@@ -68,7 +56,8 @@ TEST(replica_counts_rise_and_fall_on_a_subnet_and_along_a_chain) {
         assert_replicas(room, file, 1);
         desktop_start(room->desktops[4]);
         for (size_t i = subnet ? 0 : 3; i < 4; i++)
-            desktops_link(room->desktops[4], room->desktops[i], subnet);
+            desktops_link(room->desktops[4], room->desktops[i],
+                          subnet ? LINK_DISCOVERED : LINK_NAMED);
         assert_replicas(room, file, 2);
         room_free(room);
     }
@@ -76,7 +65,7 @@ TEST(replica_counts_rise_and_fall_on_a_subnet_and_along_a_chain) {
 
 TEST(a_holder_is_found_by_another_way_when_one_link_of_a_ring_breaks) {
     Room *room = room_of(4, COHERENCY_ADAPTIVE, false);
-    desktops_link(room->desktops[0], room->desktops[3], false);
+    desktops_link(room->desktops[0], room->desktops[3], LINK_NAMED);
     File *file = room_publish(room, FILE_ORDINARY, 1000);
     get(room, 0, file);
     assert_replicas(room, file, 1);
@@ -128,11 +117,6 @@ static File *held_by_all(Room *room, FileKind kind) {
     return file;
 }
 
-static bool is_current(const Download *download) {
-    uint64_t earlier = (UINT64_C(1) << download->file->version) - 1;
-    return !(download->versions & earlier);
-}
-
 TEST(one_desktops_new_version_outdates_all_copies_except_under_plain_ttl) {
     for (int round = 0; round < 16; round++) {
         Coherency coherency = (Coherency)(round % 4);
@@ -141,7 +125,7 @@ TEST(one_desktops_new_version_outdates_all_copies_except_under_plain_ttl) {
         room_change(room, file);
         revalidate(room, 0, file);
         for (size_t i = 1; i < 4; i++)
-            assert_int_equal(is_current(get(room, i, file)), coherency != COHERENCY_TTL);
+            assert_int_equal(download_is_current(get(room, i, file)), coherency != COHERENCY_TTL);
         assert_int_equal(room->world->origin_requests, 2);
         room_free(room);
     }
@@ -180,10 +164,10 @@ TEST(a_healed_partition_learns_of_the_version_that_it_missed) {
     desktop_unlink(room->desktops[1], NULL);
     room_change(room, file);
     revalidate(room, 0, file);
-    desktops_link(room->desktops[0], room->desktops[1], true);
+    desktops_link(room->desktops[0], room->desktops[1], LINK_DISCOVERED);
     room_run(room, 100, false);
-    assert_true(is_current(get(room, 1, file)));
-    assert_true(is_current(get(room, 0, file)));
+    assert_true(download_is_current(get(room, 1, file)));
+    assert_true(download_is_current(get(room, 0, file)));
     room_free(room);
 }
 
@@ -200,7 +184,7 @@ TEST(a_replayed_304_neither_freshens_a_copy_nor_brings_it_back) {
     revalidate(room, 0, file);
     room_run(room, 2 * HOUR, false);
     desktop_set_cut_off(room->desktops[2], false);
-    desktops_link(room->desktops[2], room->desktops[1], true);
+    desktops_link(room->desktops[2], room->desktops[1], LINK_DISCOVERED);
     room_run(room, SECOND, false);
     for (size_t i = 1; i < 3; i++) {
         Node *node = room->desktops[i]->node;
@@ -208,7 +192,7 @@ TEST(a_replayed_304_neither_freshens_a_copy_nor_brings_it_back) {
         assert_false(describe(room, i, file).fresh);
     }
     for (size_t i = 0; i < 3; i++)
-        assert_true(is_current(get(room, i, file)));
+        assert_true(download_is_current(get(room, i, file)));
     text_deinit(&news);
     room_free(room);
 }

@@ -10,6 +10,14 @@
 
 #define TEST(name) static void name(void **state __attribute__((unused)))
 
+static inline const void *asserted(const void *pointer) {
+    assert_non_null(pointer);
+    return pointer;
+}
+
+/* room_fetch, which must succeed. */
+#define get(room, desktop, file) ((const Download *)asserted(room_fetch(room, desktop, file)))
+
 #define RUN_TESTS(...)                                                                             \
     int main(void) {                                                                               \
         const struct CMUnitTest tests[] = {__VA_ARGS__};                                           \

@@ -1,0 +1,9 @@
+/* Header fields in few bytes: common names as numbers, and dates as seconds (docs/protocol.md). */
+#pragma once
+
+#include "base/text.h"
+#include "http/fields.h"
+
+void fields_pack(const Fields *fields, Text *out);
+/* Writes field lines. False if `packed` is malformed, or stands for more than a shared head. */
+bool fields_unpack(Span packed, Text *lines);
