@@ -34,6 +34,7 @@ static const WireField message_fields[] = {
     BYTES(PeerMessage, 26, url, 0),
     NUMBER(PeerMessage, 27, asker),
     NUMBER(PeerMessage, 28, count),
+    BYTES(PeerMessage, 29, members, 0),
 };
 static const WireSchema message_schema = WIRE_SCHEMA(message_fields);
 

@@ -35,7 +35,8 @@ typedef enum {
     PEER_FOUND = 17,
     PEER_PARCEL = 18,
     PEER_ENTRUST = 19,
-    PEER_TYPE_LAST = PEER_ENTRUST,
+    PEER_MEMBERS = 20,
+    PEER_TYPE_LAST = PEER_MEMBERS,
 } PeerMessageType;
 
 enum {
@@ -66,6 +67,9 @@ enum {
 enum {
     PEER_INTRODUCE_ANSWER = 1,
     PEER_INTRODUCE_ANEW = 2
+};
+enum {
+    PEER_MEMBERS_WANTED = 1
 };
 enum {
     PEER_DIGEST_RESET = 1,
@@ -137,6 +141,7 @@ typedef struct {
     WireBytes url;
     int64_t asker;
     int64_t count;
+    WireBytes members;
 } PeerMessage;
 
 enum {

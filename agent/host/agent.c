@@ -227,6 +227,7 @@ static void make_node(Agent *agent) {
     agent->catalog = catalog_new(&agent->loop, settings->apt_lists);
     NodeConfig config = settings_node_config(settings, store_status(agent->store).limit);
     agent->link_port = link_port;
+    agent->link_port.on_member = bootstrap_on_member;
     agent->link_port.dial = bootstrap_dial;
     agent->link_port.on_contacts = bootstrap_on_contacts;
     Ports ports = {agent->loop.env, &agent->link_port, &client_port, &origin_port,

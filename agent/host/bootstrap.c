@@ -55,7 +55,7 @@ static bool parse_address(Span text, struct sockaddr_storage *host, int *port) {
 }
 
 /* A peer must not get this agent to knock at the internet's doors, or at this computer's own. */
-static bool may_visit(const Bootstrap *bootstrap, Span address) {
+static bool may_visit(const Bootstrap *bootstrap, Span address, bool only_on_subnet) {
     struct sockaddr_storage place;
     int port = 0;
     if (!parse_address(address, &place, &port))
@@ -63,7 +63,8 @@ static bool may_visit(const Bootstrap *bootstrap, Span address) {
     const struct sockaddr *host = (struct sockaddr *)&place;
     const Network *network = survey_by_address(&bootstrap->dialler->networks->survey, host);
     return !address_is_special(host) && (!network || network->trusted) &&
-           (network || address_is_private(host) || node_peers(node_of(bootstrap))->in_group);
+           (network || (!only_on_subnet &&
+                        (address_is_private(host) || node_peers(node_of(bootstrap))->in_group)));
 }
 
 void bootstrap_dial(void *context, const Address *address) {
@@ -74,8 +75,19 @@ void bootstrap_dial(void *context, const Address *address) {
         return;
     Text text = {0};
     write_address(address, &text);
-    if (may_visit(bootstrap, text_span(&text)))
+    if (may_visit(bootstrap, text_span(&text), false))
         dialler_visit(bootstrap->dialler, text_span(&text), false);
+    text_deinit(&text);
+}
+
+void bootstrap_on_member(void *context, const Id *id, const Address *address) {
+    Bootstrap *bootstrap = context;
+    if (!bootstrap->settings->discovery || !dialler_lacks(bootstrap->dialler, id))
+        return;
+    Text text = {0};
+    write_address(address, &text);
+    if (may_visit(bootstrap, text_span(&text), true))
+        dialler_meet(bootstrap->dialler, text_span(&text), id);
     text_deinit(&text);
 }
 

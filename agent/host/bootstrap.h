@@ -24,4 +24,5 @@ void bootstrap_stop(Bootstrap *bootstrap);
 
 /* For the link port, whose context is the Bootstrap. */
 void bootstrap_dial(void *context, const Address *address);
+void bootstrap_on_member(void *context, const Id *id, const Address *address);
 void bootstrap_on_contacts(void *context);

@@ -19,7 +19,8 @@ typedef struct {
     char *name;    /* as configured; NULL if it was discovered */
     char *reached; /* the address that the name last led to */
     int port;
-    bool is_visit;
+    LinkKind kind;
+    bool is_visit;   /* one attempt only */
     bool is_hearsay; /* a peer has named it */
     Announcement places[DIAL_ADDRESSES_MAX];
     size_t place_count;
@@ -106,6 +107,16 @@ static bool may_dial(const Target *target, const char *host) {
     return may;
 }
 
+static void on_ask(Timer *timer) {
+    node_ask_for_members(OWNER_OF(timer, Dialler, ask)->links->node);
+}
+
+static void ask_for_members(Dialler *dialler) {
+    Loop *loop = dialler->links->loop;
+    if (dialler->count > RESOLVE_FREELY_MAX)
+        timer_set_by(&loop->timers, &dialler->ask, loop_now(loop) + MEMBERS_PAUSE);
+}
+
 static void on_dialled(void *owner, int socket, const Failure *failure) {
     Target *target = owner;
     target->dial = NULL;
@@ -119,8 +130,9 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
         free(target->reached);
         target->reached = socket_remote_host(socket);
     }
-    LinkKind kind = target->is_visit ? LINK_ASIDE : target->name ? LINK_NAMED : LINK_DISCOVERED;
-    if (socket < 0 || !links_dialled(target->dialler->links, socket, kind, target)) {
+    if (socket >= 0 && target->kind == LINK_DISCOVERED)
+        ask_for_members(target->dialler);
+    if (socket < 0 || !links_dialled(target->dialler->links, socket, target->kind, target)) {
         try_later(target);
         return;
     }
@@ -176,10 +188,32 @@ static void dial_by_name(Target *target) {
     free(host);
 }
 
+static bool is_linked(const Dialler *dialler, const Id *id) {
+    const Peers *peers = node_peers(dialler->links->node);
+    const Peer *peer = peers_find_id(peers, id);
+    return id_equal(id, &peers->id) || (peer && !peer->aside);
+}
+
 static bool needs_no_link(const Target *target) {
-    const Peers *peers = node_peers(target->dialler->links->node);
-    const Peer *peer = peers_find_id(peers, &target->id);
-    return target->identified && (id_equal(&target->id, &peers->id) || (peer && !peer->aside));
+    return target->identified && is_linked(target->dialler, &target->id);
+}
+
+/* In a crowd mDNS is asked sparingly, since a peer can tell of all the others at once. */
+static void resolve(Target *target) {
+    Dialler *dialler = target->dialler;
+    Loop *loop = loop_of(target);
+    bool has_company = node_peers(dialler->links->node)->near_count;
+    int64_t pause = (int64_t)dialler->count *
+                    (has_company ? RESOLVE_PAUSE_PER_PEER : RESOLVE_PAUSE_PER_PEER / 5);
+    if (dialler->count > RESOLVE_FREELY_MAX && loop_now(loop) < dialler->resolved_at + pause) {
+        ask_for_members(dialler);
+        loop_after(loop, &target->timer, MEMBERS_PAUSE + env_random_below(&loop->env, pause));
+        return;
+    }
+    dialler->resolved_at = loop_now(loop);
+    target->state = TARGET_RESOLVING;
+    discovery_resolve(dialler->discovery, &target->places[target->attempts % target->place_count]);
+    loop_after(loop, &target->timer, DISCOVERY_RESOLVE_TIMEOUT);
 }
 
 static bool is_stranger(const Target *target) {
@@ -194,7 +228,7 @@ static bool is_stranger(const Target *target) {
 
 static void on_timer(Timer *timer) {
     Target *target = OWNER_OF(timer, Target, timer);
-    if (!target->name && !target->place_count) {
+    if (target->name ? target->is_visit && needs_no_link(target) : !target->place_count) {
         target_free(target);
     } else if (target->state == TARGET_RESOLVING) {
         target->failure = failure_of(504, "dns", "It does not say where it is.");
@@ -204,10 +238,7 @@ static void on_timer(Timer *timer) {
     } else if (target->name) {
         dial_by_name(target);
     } else {
-        target->state = TARGET_RESOLVING;
-        discovery_resolve(target->dialler->discovery,
-                          &target->places[target->attempts % target->place_count]);
-        loop_after(loop_of(target), timer, DISCOVERY_RESOLVE_TIMEOUT);
+        resolve(target);
     }
 }
 
@@ -237,8 +268,11 @@ static void on_link_closed(void *owner, void *dialled_by, const Id *id) {
 
 void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Networks *networks,
                   const Group *group) {
-    *dialler =
-        (Dialler){.links = links, .transfers = transfers, .networks = networks, .group = group};
+    *dialler = (Dialler){.links = links,
+                         .transfers = transfers,
+                         .networks = networks,
+                         .group = group,
+                         .ask.fire = on_ask};
     list_init(&dialler->targets);
     links->closed = on_link_closed;
     links->owner = dialler;
@@ -267,13 +301,43 @@ void dialler_add(Dialler *dialler, const char *address) {
     target_named(dialler, span_of(address));
 }
 
-void dialler_visit(Dialler *dialler, Span address, bool is_server) {
+/* NULL if there are too many. */
+static Target *visit(Dialler *dialler, Span address, LinkKind kind) {
     if (dialler->stopped || dialler->visits >= VISIT_COUNT_MAX)
-        return;
+        return NULL;
     Target *target = target_named(dialler, address);
-    target->is_visit = true;
-    target->is_hearsay = !is_server;
+    target->kind = kind;
+    target->is_visit = target->is_hearsay = true;
     dialler->visits++;
+    return target;
+}
+
+void dialler_visit(Dialler *dialler, Span address, bool is_server) {
+    Target *target = visit(dialler, address, LINK_ASIDE);
+    if (target)
+        target->is_hearsay = !is_server;
+}
+
+bool dialler_lacks(const Dialler *dialler, const Id *id) {
+    LIST_EACH (target, &dialler->targets, Target, member) {
+        if (id_equal(&target->id, id) && (target->is_visit || target->state >= TARGET_DIALLING))
+            return false;
+    }
+    return !is_linked(dialler, id);
+}
+
+/* The lower ID dials. */
+static bool dials_first(const Dialler *dialler, const Id *id) {
+    return memcmp(&node_peers(dialler->links->node)->id, id, sizeof *id) < 0;
+}
+
+void dialler_meet(Dialler *dialler, Span address, const Id *id) {
+    Target *target = visit(dialler, address, LINK_DISCOVERED);
+    if (!target)
+        return;
+    target->id = *id;
+    target->identified = true;
+    loop_after(loop_of(target), &target->timer, dials_first(dialler, id) ? 0 : DIAL_DEFER);
 }
 
 /* With `place` NULL, every one. */
@@ -295,14 +359,16 @@ static void add_place(Dialler *dialler, Target *target, const Announcement *plac
         return;
     if (!target)
         target = target_new(dialler);
+    target->kind = LINK_DISCOVERED;
     target->id = place->id;
     target->identified = true;
     target->backoff = 0;
     if (target->place_count < DIAL_ADDRESSES_MAX)
         target->places[target->place_count++] = *place;
-    /* The lower ID dials. The other tries later, in case a firewall stands one way. */
-    bool dials_first = memcmp(own->bytes, place->id.bytes, sizeof own->bytes) < 0;
-    int64_t delay = dials_first ? 0 : DIAL_DEFER + (int64_t)dialler->count * DIAL_DEFER_PER_PEER;
+    /* The other tries later, in case a firewall stands one way. */
+    int64_t delay = dials_first(dialler, &place->id)
+                        ? 0
+                        : DIAL_DEFER + (int64_t)dialler->count * DIAL_DEFER_PER_PEER;
     if (target->state == TARGET_WAITING)
         timer_set_by(&loop_of(target)->timers, &target->timer, loop_now(loop_of(target)) + delay);
 }
@@ -354,6 +420,7 @@ bool dialler_names(const Dialler *dialler, const struct sockaddr *address) {
 
 void dialler_stop(Dialler *dialler) {
     dialler->stopped = true;
+    loop_cancel(dialler->links->loop, &dialler->ask);
     LIST_EACH (target, &dialler->targets, Target, member) {
         dial_cancel(&target->dial);
         loop_cancel(loop_of(target), &target->timer);
@@ -382,7 +449,7 @@ void dialler_report(const Dialler *dialler, void (*report)(void *context, const 
     if (node_peers(dialler->links->node)->role & PEER_ROLE_LONELY)
         report(context, dialler->bootstrap_failure);
     LIST_EACH (target, &dialler->targets, Target, member) {
-        if (!target->name || !target->failure.status || needs_no_link(target))
+        if (!target->name || target->is_visit || !target->failure.status || needs_no_link(target))
             continue;
         char *problem = string_printf("The peer %s:%d is not linked. %s", target->name,
                                       target->port, target->failure.cause);

@@ -16,6 +16,8 @@ typedef struct {
     List targets;
     size_t count;
     size_t visits;
+    int64_t resolved_at;     /* when mDNS was last asked for an address */
+    Timer ask;               /* for the subnet's members */
     char *bootstrap_failure; /* of the last attempt at a bootstrap server */
     bool stopped;
 } Dialler;
@@ -26,6 +28,10 @@ void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Ne
 void dialler_add(Dialler *dialler, const char *address);
 /* One attempt at a LINK_ASIDE. `is_server`: the user or DNS has named it, and no mere peer. */
 void dialler_visit(Dialler *dialler, Span address, bool is_server);
+/* Whether the agent is neither linked as one of the subnet, nor being dialled. */
+bool dialler_lacks(const Dialler *dialler, const Id *id);
+/* One attempt at a LINK_DISCOVERED, to an agent that a peer has told of. */
+void dialler_meet(Dialler *dialler, Span address, const Id *id);
 void dialler_on_sighting(Dialler *dialler, const Sighting *sighting);
 /* The networks or the group have changed, so what failed may now succeed. */
 void dialler_retry(Dialler *dialler);

@@ -275,7 +275,13 @@ static void run_client(Discovery *discovery) {
                          on_client_state, discovery, &error);
     if (client) {
         /* Preparing to wait forgets earlier wake-ups, so questions are looked for after it. */
-        while (avahi_simple_poll_prepare(discovery->poll, -1) == 0) {
+        /* A daemon that was too slow to answer is taken for one that has yet to start, and would be
+         * waited for in vain. */
+        uint64_t given_up_at = uv_hrtime() + BUS_RETRY * UINT64_C(1000000);
+        for (bool waits; !(waits = avahi_client_get_state(client) == AVAHI_CLIENT_CONNECTING) ||
+                         uv_hrtime() < given_up_at;) {
+            if (avahi_simple_poll_prepare(discovery->poll, waits ? (int)BUS_RETRY : -1))
+                break;
             if (has_questions(discovery))
                 avahi_simple_poll_wakeup(discovery->poll);
             if (avahi_simple_poll_run(discovery->poll) ||

@@ -4,9 +4,14 @@
 #include "node/errand.h"
 #include "node/source.h"
 #include "node/upload.h"
+#include "overlay/members.h"
 
 Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, LinkKind kind) {
     return peers_add(&node->overlay.peers, link, address, dialled, kind);
+}
+
+void node_ask_for_members(Node *node) {
+    members_ask(&node->overlay.peers);
 }
 
 void node_link_drained(Node *node, const Peer *peer) {
@@ -56,6 +61,9 @@ static void dispatch(Node *node, Peer *peer, PeerMessage message) {
         break;
     case PEER_ENTRUST:
         errand_receive(node, peer, &message);
+        break;
+    case PEER_MEMBERS:
+        members_receive(peer, &message);
         break;
     case PEER_CONTACTS:
         campus_receive(&node->overlay.campus, peer, &message);

@@ -120,6 +120,8 @@ void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last);
 
 /* NULL if there are too many; the host then closes the link. */
 Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, LinkKind kind);
+/* As members_ask. */
+void node_ask_for_members(Node *node);
 void node_link_frame(Node *node, Peer *peer, WireBytes frame);
 /* The link's backlog has shrunk. */
 void node_link_drained(Node *node, const Peer *peer);

@@ -181,6 +181,19 @@ static void send_data(Upload *upload, Peer *peer, Slice data) {
     list_append(&node->upload_list, &upload->member);
 }
 
+/* Every frame costs each desktop down the tree a wake-up and several system calls, so what trickles
+ * in from the origin is left to gather for a moment. */
+static int64_t gathering_delay(const Upload *upload) {
+    const Reader *reader = &upload->reader;
+    const Source *source = LIST_FIRST(&reader->fill->sources, Source, member);
+    int64_t hole = reader_hole(reader);
+    if (!source || source->kind != SOURCE_ORIGIN ||
+        hole >= min64(reader_end(reader), upload->credit) ||
+        hole - reader->position >= DATA_FRAME_SIZE || reader->position == upload->range.start)
+        return 0;
+    return max64(upload->sent_at + UPLOAD_GATHER_TIME - node_now(upload->node), 0);
+}
+
 static void pump(Upload *upload, Peer *peer) {
     Node *node = upload->node;
     Reader *reader = &upload->reader;
@@ -190,7 +203,8 @@ static void pump(Upload *upload, Peer *peer) {
     ReadResult result = fill_is_shareable(reader->fill) ? reader_peek(reader, &data) : READ_FAILED;
     while (result == READ_DATA && reader->position < upload->credit && peer->state == PEER_UP &&
            peer_backlog(peer) < LINK_BACKLOG_BULK) {
-        int64_t wait = max64(allowance_delay(node), must_yield(upload));
+        int64_t wait =
+            max64(max64(allowance_delay(node), must_yield(upload)), gathering_delay(upload));
         if (wait) {
             delay = min64(delay, wait);
             break;

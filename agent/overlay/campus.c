@@ -88,12 +88,9 @@ void campus_set_bootstrap(Campus *campus, bool has_bootstrap) {
 }
 
 static void learn_all(Campus *campus, WireBytes list, bool span) {
-    for (size_t i = 0; i < CONTACT_COUNT_MAX && list.size && list.data[0] < list.size; i++) {
-        size_t size = list.data[0];
-        Address address = address_from_wire((WireBytes){list.data + 1, size});
+    Address address;
+    for (size_t i = 0; i < CONTACT_COUNT_MAX && addresses_take(&list, &address); i++)
         learn(campus, &address, span);
-        list = (WireBytes){list.data + 1 + size, list.size - 1 - size};
-    }
 }
 
 void campus_receive(Campus *campus, Peer *from, const PeerMessage *message) {
@@ -140,13 +137,6 @@ static Peer *elect(Campus *campus) {
     return wins ? NULL : rival;
 }
 
-static void add_address(Text *list, const Address *address) {
-    if (!address->size)
-        return;
-    text_append(list, &address->size, 1);
-    text_append(list, address->bytes, address->size);
-}
-
 /* To other subnets go the agents that are known to be there. The own subnet gets the rest too. */
 static void send_contacts(const Campus *campus, Peer *to) {
     const Peers *peers = campus->peers;
@@ -154,16 +144,16 @@ static void send_contacts(const Campus *campus, Peer *to) {
     Text spares = {0};
     LIST_EACH (peer, &peers->up, Peer, member) {
         if ((peer->role & PEER_ROLE_SPANNING) && peer != to && (peer->aside || to->aside))
-            add_address(&spanners, &peer->listens_at);
+            addresses_add(&spanners, &peer->listens_at);
     }
     int64_t standing = 0;
     const Peer *heir = best_candidate(campus, &standing);
     if (to->aside && heir)
-        add_address(&spares, &heir->listens_at);
+        addresses_add(&spares, &heir->listens_at);
     for (size_t i = 0; i < campus->count; i++) {
         const Contact *contact = &campus->contacts[i];
         if (!to->aside || !is_spanning(campus))
-            add_address(contact->spans ? &spanners : &spares, &contact->address);
+            addresses_add(contact->spans ? &spanners : &spares, &contact->address);
     }
     peer_send(to, &(PeerMessage){.type = PEER_CONTACTS,
                                  .spanners = wire_text(&spanners),

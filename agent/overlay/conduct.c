@@ -38,6 +38,7 @@ static RationKind kind_of(int type) {
     case PEER_LINES:
     case PEER_DIGEST:
     case PEER_ROLE:
+    case PEER_MEMBERS:
     case PEER_CONTACTS:
         return RATION_LINES;
     case PEER_GET:

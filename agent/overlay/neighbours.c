@@ -133,15 +133,11 @@ void neighbours_note_hit(Neighbours *neighbours, const Address *address) {
         weigh(neighbours);
 }
 
-static bool is_member(const Peer *peer) {
-    return peer->discovered && peer->listens_at.size;
-}
-
 /* How many agents of the subnet have a lower ID; with `id` NULL, how many there are. */
 static int64_t place_of(const Peers *peers, const Id *id) {
     int64_t place = !id || memcmp(&peers->id, id, sizeof *id) < 0;
     LIST_EACH (peer, &peers->up, Peer, member)
-        place += is_member(peer) && (!id || memcmp(&peer->id, id, sizeof *id) < 0);
+        place += peer_is_member(peer) && (!id || memcmp(&peer->id, id, sizeof *id) < 0);
     return place;
 }
 
@@ -149,7 +145,7 @@ static void introduce_if_due(Peer *to, const PeerMessage *request, const Id *id,
                              const Address *address) {
     int64_t place = place_of(to->peers, id);
     if (request->interval ? place % request->interval != request->offset
-                          : place != request->offset % place_of(to->peers, NULL))
+                          : (place + request->offset) % place_of(to->peers, NULL) >= request->count)
         return;
     peer_send(to, &(PeerMessage){.type = PEER_INTRODUCE,
                                  .flags = PEER_INTRODUCE_ANSWER,
@@ -157,12 +153,12 @@ static void introduce_if_due(Peer *to, const PeerMessage *request, const Id *id,
                                  .address = wire_address(address)});
 }
 
-/* Names the agent at one place of the subnet, or with an interval at every so many from there. */
+/* Names so many agents of the subnet in a row, or with an interval one in every so many. */
 static void introduce(Peer *to, const PeerMessage *request) {
     const Peers *peers = to->peers;
     introduce_if_due(to, request, &peers->id, &peers->listens_at);
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if (is_member(peer) && to->state == PEER_UP)
+        if (peer_is_member(peer) && to->state == PEER_UP)
             introduce_if_due(to, request, &peer->id, &peer->listens_at);
     }
 }
@@ -181,9 +177,11 @@ static void ask_other_subnets(Peers *peers, const PeerMessage *request) {
     LIST_EACH (peer, &peers->up, Peer, member)
         links += peer_spans(peer);
     int64_t index = env_random_below(peers->env, links);
+    PeerMessage each = *request;
+    each.count = (request->count + links - 1) / max64(links, 1);
     LIST_EACH (peer, &peers->up, Peer, member) {
         if (links && peer_spans(peer) && index++ % links < request->count)
-            peer_send(peer, request);
+            peer_send(peer, &each);
     }
 }
 
@@ -251,7 +249,7 @@ void neighbours_review(Neighbours *neighbours) {
     Peers *peers = peers_of(neighbours);
     uint64_t subnet = (uint64_t)(peers->role & PEER_ROLE_SPANNING);
     LIST_EACH (peer, &peers->up, Peer, member)
-        subnet += is_member(peer) ? peer_tag(&peer->id) : 0;
+        subnet += peer_is_member(peer) ? peer_tag(&peer->id) : 0;
     if (subnet != neighbours->subnet)
         tell_of_change(peers, false);
     if (subnet != neighbours->subnet || neighbours->edition != neighbours->campus->edition)

@@ -182,6 +182,22 @@ Address address_from_wire(WireBytes bytes) {
     return address;
 }
 
+void addresses_add(Text *list, const Address *address) {
+    if (!address->size)
+        return;
+    text_append(list, &address->size, 1);
+    text_append(list, address->bytes, address->size);
+}
+
+bool addresses_take(WireBytes *list, Address *address) {
+    if (!list->size || list->data[0] >= list->size)
+        return false;
+    size_t size = list->data[0];
+    *address = address_from_wire((WireBytes){list->data + 1, size});
+    *list = (WireBytes){list->data + 1 + size, list->size - 1 - size};
+    return true;
+}
+
 size_t peers_count_active(const Peers *peers, PeerRef apart) {
     size_t count = 0;
     LIST_EACH (peer, &peers->up, Peer, member)

@@ -32,6 +32,8 @@ typedef struct {
     void (*dial)(void *context, const Address *address);
     /* The campus's contacts have changed. May be NULL. */
     void (*on_contacts)(void *context);
+    /* A peer is linked to this agent of the subnet. May be NULL. */
+    void (*on_member)(void *context, const Id *id, const Address *address);
 } LinkPort;
 
 /* Names a peer without keeping it: once the link is gone, nothing is found by it. Never 0. */
@@ -170,6 +172,9 @@ uint32_t tags_at(WireBytes tags, size_t index);
 
 /* Zeroed unless it has the size of one. */
 Address address_from_wire(WireBytes bytes);
+/* In a list, each follows a byte with its size. */
+void addresses_add(Text *list, const Address *address);
+bool addresses_take(WireBytes *list, Address *address);
 
 static inline WireBytes wire_address(const Address *address) {
     return (WireBytes){address->bytes, address->size};

@@ -27,6 +27,11 @@ static inline bool peer_floods(const Peer *peer) {
     return !peer->aside || peer_spans(peer);
 }
 
+/* Whether it is on this subnet, and can be reached from others. */
+static inline bool peer_is_member(const Peer *peer) {
+    return peer->discovered && peer->listens_at.size;
+}
+
 static inline bool peer_serves(const Peer *peer) {
     return !(peer->role & PEER_ROLE_RESTING);
 }

@@ -20,6 +20,7 @@ SCENARIOS = {
     "memory": holders.memory,
     "upload-limit": holders.upload_limit,
     "crowd": crowds.crowd,
+    "hundred": crowds.hundred,
     "killed-fetcher": crowds.killed_fetcher,
     "slow-lan": crowds.slow_lan,
     "apt": crowds.apt,

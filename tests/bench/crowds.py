@@ -1,19 +1,21 @@
 """Scenarios in which a whole room wants what nobody has yet."""
 
 import itertools
+from statistics import median
 from typing import Iterator
 
-from lab import MBIT, MIB, Resource, Response, Workspace, in_parallel, wait_until
+from lab import MBIT, MIB, Addressing, Resource, Response, Workspace, in_parallel, wait_until
 from lab.apt import AptClient, AptRepository, typical_sizes
 from lab.room import finish_all, upgrade_all
 
-from .rooms import TIMEOUT, Room
+from .rooms import TIMEOUT, NearcacheRoom, Room
 from .table import Plan, Table
 
 FILE_SIZE = 10 * MIB
 PACKAGES = 50
 PACKAGES_SIZE = 32 * MIB
-COLUMNS = ("desktops", "delay ms", "cache", "intact", "copies", "slowest s", "× lone")
+RUNS = 5
+COLUMNS = ("desktops", "delay ms", "cache", "intact", "copies", "at worst", "× lone", "at worst")
 
 
 def rooms(plan: Plan, counts: list[int], lan: int | None = None) -> Iterator[tuple[Room, int]]:
@@ -26,10 +28,9 @@ def count_intact(file: Resource, responses: list[Response]) -> int:
     return sum(response.ok and response.sha256 == file.sha256 for response in responses)
 
 
-def measure_crowd(table: Table, room: Room, delay: int, size: int, *, kill: bool = False,
-                  most_copies: float = float("inf"), most_time: float = float("inf")) -> None:
-    lone = room.lone_seconds(size)
-    file = room.lab.origin.add("/file", size)
+def time_crowd(room: Room, size: int, name: str, kill: bool) -> tuple[bool, float, float]:
+    """Whether every client got the right bytes, the copies, and the slowest client's seconds."""
+    file = room.lab.origin.add(name, size)
     before = room.lab.uplink.bytes
     downloads = room.download_everywhere(file)
     if kill:
@@ -39,13 +40,21 @@ def measure_crowd(table: Table, room: Room, delay: int, size: int, *, kill: bool
         room.kill(fetcher)
         downloads.pop(fetcher).cancel()
     responses = finish_all(downloads)
-    intact = count_intact(file, responses)
-    copies = (room.lab.uplink.bytes - before) / size
-    slowest = max(response.seconds for response in responses)
-    table.row(room, len(room.desktops), delay, room.name, f"{intact}/{len(responses)}", copies,
-              slowest, slowest / lone,
-              met=intact == len(responses) and copies <= most_copies
-              and slowest <= most_time * lone)
+    return (count_intact(file, responses) == len(responses),
+            (room.lab.uplink.bytes - before) / size,
+            max(response.seconds for response in responses))
+
+
+def measure_crowd(table: Table, room: Room, delay: int, size: int, *, kill: bool = False,
+                  most_copies: float = float("inf"), most_time: float = float("inf")) -> None:
+    lone = room.lone_seconds(size)
+    # A room that shares is bound by the processor, and varies; the others are bound by the uplink.
+    runs = RUNS if isinstance(room, NearcacheRoom) and not kill else 1
+    intact, copies, seconds = zip(*(time_crowd(room, size, f"/{run}", kill) for run in range(runs)))
+    table.row(room, len(room.desktops), delay, room.name, "yes" if all(intact) else "NO",
+              median(copies), max(copies), median(seconds) / lone, max(seconds) / lone,
+              met=all(intact) and median(copies) <= most_copies
+              and median(seconds) <= most_time * lone)
 
 
 def crowd(plan: Plan) -> Table:
@@ -55,6 +64,18 @@ def crowd(plan: Plan) -> Table:
                   "at most 1.1 copies, the slowest within 1.25× of a lone download", *COLUMNS)
     for room, delay in rooms(plan, [8, 30]):
         measure_crowd(table, room, delay, size, most_copies=1.1, most_time=1.25)
+    return table
+
+
+def hundred(plan: Plan) -> Table:
+    """A hundred agents find each other, and ask for one cold file at once."""
+    size = plan.size or FILE_SIZE
+    table = Table(f"A large subnet asks for the same {size // MIB} MiB at once, uplink 10 Mbit/s",
+                  "at most 1.2 copies", *COLUMNS)
+    for count in plan.desktops or [100]:
+        with NearcacheRoom.open(count, uplink=10 * MBIT, addressing=Addressing.IPV4) as room:
+            measure_crowd(table, room, 0, size, most_copies=1.2)
+            print(f"{count} agents were linked to each other after {room.seconds_to_link:.0f} s")
     return table
 
 

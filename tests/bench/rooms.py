@@ -6,7 +6,7 @@ import signal
 import time
 from typing import Any, Iterator
 
-from lab import MBIT, Desktop, Download, Lab, Resource, in_parallel, wait_for_mesh
+from lab import MBIT, Addressing, Desktop, Download, Lab, Resource, in_parallel, wait_for_mesh
 from lab.daemon import Daemon
 from lab.host import peak_memory
 from lab.room import assert_intact
@@ -48,10 +48,11 @@ class Room:
     @classmethod
     @contextlib.contextmanager
     def open(cls, count: int, delay: int = 0, *, uplink: int | None = 40 * MBIT,
-             lan: int | None = None, **settings: Any) -> Iterator[Any]:
+             lan: int | None = None, addressing: Addressing = Addressing.DUAL,
+             **settings: Any) -> Iterator[Any]:
         """A new lab with this kind of room in it. `delay` is in milliseconds."""
         with Lab(rate=uplink, delay=delay / 1000) as lab:
-            yield cls(lab, lab.desktops(count, rate=lan), **settings)
+            yield cls(lab, lab.desktops(count, rate=lan, addressing=addressing), **settings)
 
     def download(self, index: int, file: Resource, **options: Any) -> Download:
         return Download(self.desktops[index], file.url, proxy=self.proxies[index],

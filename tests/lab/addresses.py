@@ -14,9 +14,24 @@ DOMAIN = "test"  # Every name under it leads to the origin's machine.
 ORIGIN_NAME = f"origin.{DOMAIN}"
 
 
-def desktop(number: int) -> str:
-    return f"10.77.{number // 256}.{number % 256}"
+def gateway(subnet: int) -> str:
+    return f"10.{77 + subnet}.255.254"
 
 
-def desktop6(number: int) -> str:
-    return f"fd77::{number}"
+def gateway6(subnet: int) -> str:
+    return f"fd{77 + subnet}::ffff"
+
+
+def bridge(subnet: int) -> str:
+    return f"lan{subnet or ''}"
+
+
+def desktop(number: int, subnet: int = 0) -> str:
+    return f"10.{77 + subnet}.{number // 256}.{number % 256}"
+
+
+def desktop6(number: int, subnet: int = 0) -> str:
+    return f"fd{77 + subnet}::{number}"
+
+
+

@@ -14,7 +14,7 @@ from .host import LOOPBACK, Host, peak_memory, process_fact
 from .waiting import PATIENCE, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
-READY = re.compile(r"proxy listening on (\S+):(\d+)\n")
+READY = re.compile(r"proxy listening on (\S+):(\d+)\n|running without a proxy port")
 SANITIZER_REPORT = re.compile(r"(?:ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime error: ")
 SANITIZER_OPTIONS = {
     "ASAN_OPTIONS": "quarantine_size_mb=32",  # The default, times thirty agents, is 8 GB.
@@ -91,7 +91,8 @@ class Agent:
         if not (ready := READY.search(self.log, earlier)):
             code, self._process = self._process.returncode, None
             raise AgentError(f"{self} ended with {code} instead of starting:\n{self.log}")
-        self.address, self.port = ready[1].strip("[]"), int(ready[2])
+        if ready[1]:
+            self.address, self.port = ready[1].strip("[]"), int(ready[2])
         return self
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
@@ -174,7 +175,7 @@ class Agent:
         return json.loads(self.command("status", "--json").stdout)
 
     def wait_for_peers(self, count: int, timeout: float = PATIENCE) -> None:
-        wait_until(lambda: len(self.status()["peers"]) == count,
+        wait_until(lambda: len(self.ask(command="status")["peers"]) == count,
                    f"{self} to have {count} peer(s)", timeout)
 
     def wait_stored(self, objects: int = 1) -> None:

@@ -35,11 +35,13 @@ class Addressing(enum.Flag):
 
 class Desktop(Machine):
     def __init__(self, number: int, switch: Machine, directory: Path,
-                 addressing: Addressing) -> None:
+                 addressing: Addressing, subnet: int = 0) -> None:
         super().__init__(f"desk{number}", switch)
         self.directory = directory
-        self.address = addresses.desktop(number)
-        self.address6 = addresses.desktop6(number)
+        self.subnet = subnet
+        self.address = addresses.desktop(number, subnet)
+        self.address6 = addresses.desktop6(number, subnet)
+        self._bridge = addresses.bridge(subnet)
         self.agents: list[Agent] = []
         self._switch = switch
         self._plug_in(addressing)
@@ -56,18 +58,19 @@ class Desktop(Machine):
         steps = [f"link add eth0 type veth peer name {self.name} netns 1", "link set eth0 up"]
         if Addressing.IPV4 in addressing:
             steps += [f"address add {self.address}/{addresses.LAN_PREFIX} broadcast + dev eth0",
-                      f"route add default via {addresses.GATEWAY}"]
+                      f"route add default via {addresses.gateway(self.subnet)}"]
         if Addressing.IPV6 in addressing:
             steps += [f"address add {self.address6}/64 dev eth0",
-                      f"route add ::/0 via {addresses.GATEWAY6}"]
+                      f"route add ::/0 via {addresses.gateway6(self.subnet)}"]
         if addressing == Addressing.IPV4:
             self.shell("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
         self.run(["ip", "-batch", "-"], input="\n".join(steps))
         self._switch.run(["ip", "-batch", "-"], input=f"link set {self.name} addrgenmode none\n"
-                                                      f"link set {self.name} master lan up")
+                         f"link set {self.name} master {self._bridge} up")
 
     def _use_lab_names(self, addressing: Addressing) -> None:
-        server = addresses.GATEWAY if Addressing.IPV4 in addressing else addresses.GATEWAY6
+        gateway = addresses.gateway if Addressing.IPV4 in addressing else addresses.gateway6
+        server = gateway(self.subnet)
         files = {"resolv.conf": f"nameserver {server}\n",
                  "nsswitch.conf": "passwd: files\ngroup: files\nhosts: files dns\n",
                  "hosts": f"127.0.0.1 localhost\n::1 localhost\n127.0.1.1 {self.name}\n"}
@@ -81,6 +84,12 @@ class Desktop(Machine):
                 case $target in /run/*) install -D /dev/null "$target" ;; esac
                 mount --no-mtab --bind {self.directory}/$name "$target"
             done""")
+
+    
+
+    def search_domain(self, domain: str) -> None:
+        with (self.directory / "resolv.conf").open("a") as settings:
+            settings.write(f"search {domain}\n")
 
     def start_avahi(self) -> None:
         """Start the system bus and Avahi. `dbus` and `avahi` can also be driven one by one."""
@@ -97,7 +106,7 @@ class Desktop(Machine):
         self._switch.run(["ip", "link", "set", self.name, "nomaster"])
 
     def replug(self) -> None:
-        self._switch.run(["ip", "link", "set", self.name, "master", "lan"])
+        self._switch.run(["ip", "link", "set", self.name, "master", self._bridge])
 
     @contextlib.contextmanager
     def link_down(self) -> Iterator[None]:

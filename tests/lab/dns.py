@@ -26,10 +26,18 @@ class Question(NamedTuple):
 class NameServer:
     def __init__(self, host: Host) -> None:
         self.questions: list[Question] = []
+        self._records: dict[str, dict[int, bytes]] = {}
         self._socket = host.call(lambda: socket.socket(socket.AF_INET6, socket.SOCK_DGRAM))
         self._socket.bind(("::", 53))
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
+
+    def add_address(self, name: str, address: str) -> None:
+        self._records[name] = {1: socket.inet_aton(address)}
+
+    def add_service(self, name: str, target: str, port: int) -> None:
+        labels = b"".join(bytes([len(label)]) + label.encode() for label in target.split("."))
+        self._records[name] = {33: struct.pack("!HHH", 0, 0, port) + labels + b"\0"}
 
     def _serve(self) -> None:
         while (received := self._socket.recvfrom(1500))[0]:
@@ -46,7 +54,7 @@ class NameServer:
         question, kind = query[HEADER.size:at + 5], int.from_bytes(query[at + 1:at + 3], "big")
         known = labels[-1:] == [addresses.DOMAIN]
         answer = b""
-        if known and (data := RECORDS.get(kind)):
+        if known and (data := self._records.get(".".join(labels), RECORDS).get(kind)):
             answer = ANSWER.pack(NAME_IN_QUESTION, kind, 1, 60, len(data)) + data
         flags = RESPONSE if known else RESPONSE | NO_SUCH_NAME
         return HEADER.pack(query[:2], flags, 1, 1 if answer else 0, 0, 0) + question + answer

@@ -61,6 +61,11 @@ class Host:
                                f"{process.returncode}\n{output}{errors}")
         return subprocess.CompletedProcess(command, process.returncode, output, errors)
 
+    def listen(self, address: str, port: int, timeout: float = 30) -> socket.socket:
+        listener = self.call(lambda: socket.create_server((address, port)))
+        listener.settimeout(timeout)
+        return listener
+
     def connect(self, address: str, port: int, timeout: float = 30) -> socket.socket:
         return self.call(lambda: socket.create_connection((address, port), timeout))
 

@@ -19,12 +19,7 @@ from .uplink import MBIT, Uplink
 from .waiting import in_parallel
 from .workspace import Workspace
 
-# The bridge's address is fixed, or it would change as desktops join. Snooping would hold back mDNS.
-SWITCH = f"""
-    ip link add lan address {addresses.GATEWAY_MAC} type bridge mcast_snooping 0
-    ip link set lan up
-    ip address add {addresses.GATEWAY}/{addresses.LAN_PREFIX} dev lan
-    ip address add {addresses.GATEWAY6}/64 dev lan
+FORWARDING = """
     echo 1 > /proc/sys/net/ipv4/ip_forward
     echo 1 > /proc/sys/net/ipv6/conf/all/forwarding
 """
@@ -40,7 +35,9 @@ class Lab:
             self.workspace = parts.enter_context(Workspace())
             self.switch = Machine("switch")
             parts.callback(self.switch.shut_down)
-            self.switch.shell(SWITCH)
+            self.switch.shell(FORWARDING)
+            self._subnets: set[int] = set()
+            self._add_subnet(0)
             self.dns = NameServer(self.switch)
             parts.callback(self.dns.close)
             self.internet = Machine("internet", self.switch)
@@ -52,15 +49,32 @@ class Lab:
             parts.callback(lambda: in_parallel(Agent.stop, self.all_agents))
             self._parts = parts.pop_all()
 
+    def _add_subnet(self, subnet: int) -> None:
+        """A fixed address does not change as desktops join. Snooping would hold back mDNS."""
+        bridge = addresses.bridge(subnet)
+        self._subnets.add(subnet)
+        self.switch.shell(f"""
+            ip link add {bridge} address {addresses.GATEWAY_MAC} type bridge mcast_snooping 0
+            ip link set {bridge} up
+            ip address add {addresses.gateway(subnet)}/{addresses.LAN_PREFIX} dev {bridge}
+            ip address add {addresses.gateway6(subnet)}/64 dev {bridge}""")
+
     @property
     def all_agents(self) -> list[Agent]:
         return [agent for desktop in self.all_desktops for agent in desktop.agents]
 
     def desktops(self, count: int, *, avahi: bool = False, rate: int | None = None,
-                 addressing: Addressing = Addressing.DUAL) -> list[Desktop]:
-        """Add desktops. `rate` limits each one's LAN link, in bits a second."""
+                 addressing: Addressing = Addressing.DUAL, subnet: int = 0) -> list[Desktop]:
+        """Add desktops. `rate` limits each one's LAN link, in bits a second.
+
+        The switch routes between subnets, and mDNS stays within each.
+        """
+        if subnet not in self._subnets:
+            self._add_subnet(subnet)
+
         def build(number: int) -> Desktop:
-            desktop = Desktop(number, self.switch, self.workspace.directory("desk"), addressing)
+            desktop = Desktop(number, self.switch, self.workspace.directory("desk"), addressing,
+                              subnet)
             if rate:
                 desktop.limit_rate(rate)
             return desktop

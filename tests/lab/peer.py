@@ -12,8 +12,10 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from .waiting import PATIENCE
 
 HELLO, PING, QUERY, OFFER, GET, PROGRESS, DATA, CREDIT, END, LINES, INVALIDATE = range(1, 12)
+ROLE, CONTACTS, INTRODUCE, DIGEST, SEEK, FOUND, PARCEL, ENTRUST, MEMBERS = range(12, 21)
 NAMES = ("version node name flags rank interval guid id ttl proof token transfer offset reason "
-         "hops lines sealed reached holder").split()
+         "hops lines sealed reached holder lookup role address spanners spares bits url asker "
+         "count members").split()
 NUMBERS = {name: number for number, name in enumerate(NAMES, 1)}
 
 Fields = dict[int, int | bytes]
@@ -83,6 +85,10 @@ def line_head(object_id: bytes) -> bytes:
     """For `lines`: the sender holds the whole object."""
     head = encode({1: object_id, 2: 1, 3: 1, 6: 1})
     return put_number(len(head)) + head
+
+
+def listed_address(host: str, port: int) -> bytes:
+    return b"\x06" + socket.inet_aton(host) + port.to_bytes(2, "big")
 
 
 class Peer:

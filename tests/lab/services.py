@@ -10,16 +10,17 @@ from .waiting import wait_until
 OPEN_BUS = """<busconfig>
   <type>system</type>
   <listen>unix:path=/run/dbus/system_bus_socket</listen>
+  <limit name="reply_timeout">{}</limit>
   <policy context="default">
     <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
   </policy>
 </busconfig>"""
 
 
-def start_bus(desktop: Desktop) -> None:
-    """In place of `desktop.dbus`."""
+def start_bus(desktop: Desktop, patience: float = 25) -> None:
+    """In place of `desktop.dbus`. A call fails if it has no answer within `patience` seconds."""
     settings = desktop.directory / "bus.conf"
-    settings.write_text(OPEN_BUS)
+    settings.write_text(OPEN_BUS.format(int(patience * 1000)))
     Daemon(desktop, ["dbus-daemon", f"--config-file={settings}", "--nofork", "--nosyslog",
                      "--print-address"], desktop.directory / "bus.log", "guid=").start()
 

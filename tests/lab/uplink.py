@@ -11,11 +11,15 @@ MBIT = 1_000_000
 QUEUE_SECONDS = 0.05
 IP_AND_TCP_HEADERS = 52
 ETHERNET_HEADER = 14
+# A smaller burst makes the kernel cut up in software what a network card would, at great cost.
+WHOLE_SEGMENT = 70_000
 
 
 def shaper(interface: str, bits_per_second: int) -> list[str]:
     """The command that limits what an interface sends."""
     burst = max(4096, bits_per_second // 8 // 200)  # Enough to ride out a late timer.
+    if WHOLE_SEGMENT * 0.8 < burst < WHOLE_SEGMENT:
+        burst = WHOLE_SEGMENT
     queue = max(64 * 1024, int(bits_per_second / 8 * QUEUE_SECONDS))
     return ["tc", "qdisc", "replace", "dev", interface, "root", "tbf",
             "rate", f"{bits_per_second}bit", "burst", str(burst), "limit", str(burst + queue)]

@@ -5,6 +5,7 @@ import signal
 import pytest
 
 from lab import KIB, MIB, Addressing, in_parallel, wait_for_mesh, wait_until
+from lab.services import start_bus
 from lab.room import assert_intact, hold
 
 LIVENESS_PATIENCE = 60
@@ -108,6 +109,17 @@ def test_a_frozen_avahi_holds_up_neither_start_nor_requests(lab):
     assert_intact(file, agent.get(file.url, timeout=15))
     desktop.avahi.send_signal(signal.SIGCONT)
     wait_until(lambda: discovery_state(agent) == "running", "discovery to start")
+
+
+def test_an_avahi_that_was_too_slow_to_answer_is_asked_again(lab):
+    desktop, other = lab.desktop(), lab.desktop(avahi=True)
+    start_bus(desktop, patience=1)
+    desktop.avahi.start()
+    desktop.avahi.send_signal(signal.SIGSTOP)
+    agents = [desktop.agent(), other.agent()]
+    wait_until(lambda: "not running" in agents[0].status()["discovery"]["reason"], "it to give up")
+    desktop.avahi.send_signal(signal.SIGCONT)
+    wait_for_mesh(agents)
 
 
 def test_with_discovery_off_an_agent_is_neither_announced_nor_linked(lab):
