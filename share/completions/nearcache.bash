@@ -23,7 +23,7 @@ _nearcache_words() {
     https:remove) nearcache https list 2>/dev/null ;;
     simulate:*)
         echo --workload --nodes --clients-per-node --requests --cache-size --no-expiry --seed \
-            --set --sweep --compare --jobs --json --svg --chart
+            --subnets --masters --churn --set --sweep --compare --jobs --json --svg --chart
         ;;
     esac
 }
@@ -33,7 +33,7 @@ _nearcache() {
     COMPREPLY=()
     case ${COMP_WORDS[1]}:${COMP_WORDS[COMP_CWORD - 1]}:$word in
     *:--workload:*)
-        mapfile -t COMPREPLY < <(compgen -W 'coherency two-tier-1 two-tier-2' -- "$word")
+        mapfile -t COMPREPLY < <(compgen -W 'coherency two-tier-1 two-tier-2 communities' -- "$word")
         ;;
     *:--cache-dir:*) compopt -o dirnames ;;
     *:--config:* | group:join:* | simulate:*: | simulate:*:[!-]*) compopt -o default ;;

@@ -41,6 +41,7 @@ complete -c nearcache -n '__fish_seen_subcommand_from simulate' -F
 complete -c nearcache -n '__fish_seen_subcommand_from simulate' -l no-expiry
 complete -c nearcache -n '__fish_seen_subcommand_from simulate' -l svg -r
 complete -c nearcache -n '__fish_seen_subcommand_from simulate' -l workload -x \
-    -a 'coherency two-tier-1 two-tier-2'
+    -a 'coherency two-tier-1 two-tier-2 communities'
 complete -c nearcache -n '__fish_seen_subcommand_from simulate' -x -l nodes -l clients-per-node \
+    -l subnets -l masters -l churn \
     -l requests -l cache-size -l seed -l set -l sweep -l compare -l jobs -l chart

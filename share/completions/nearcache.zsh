@@ -42,8 +42,9 @@ https:2:*) compadd enable add remove list disable ;;
 https:*:enable) compadd -- --yes ;;
 https:*:remove) compadd -- ${(f)"$(nearcache https list 2>/dev/null)"} ;;
 simulate:*)
-    _arguments '--workload:name:(coherency two-tier-1 two-tier-2)' --no-expiry --json \
-        --{nodes,clients-per-node,requests,seed,jobs}':number:' '--cache-size:size:' \
+    _arguments '--workload:name:(coherency two-tier-1 two-tier-2 communities)' --no-expiry --json \
+        --{nodes,subnets,churn,clients-per-node,requests,seed,jobs}':number:' \
+        '--masters:kind:(elected dedicated)' '--cache-size:size:' \
         '*--set:KEY=VALUE:' --{sweep,compare}':KEY=A,B:' '--chart:figures:' \
         '--svg:file:_files' ':log:_files'
     ;;

@@ -32,6 +32,3 @@ def desktop(number: int, subnet: int = 0) -> str:
 
 def desktop6(number: int, subnet: int = 0) -> str:
     return f"fd{77 + subnet}::{number}"
-
-
-

@@ -85,8 +85,6 @@ class Desktop(Machine):
                 mount --no-mtab --bind {self.directory}/$name "$target"
             done""")
 
-    
-
     def search_domain(self, domain: str) -> None:
         with (self.directory / "resolv.conf").open("a") as settings:
             settings.write(f"search {domain}\n")
