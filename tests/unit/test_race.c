@@ -97,6 +97,27 @@ TEST(one_follower_resumes_though_the_others_are_too_busy_to_talk) {
     }
 }
 
+TEST(a_busy_crowd_closes_up_when_a_desktop_in_its_middle_dies) {
+    for (uint64_t seed = 0; seed < SEEDS * 2; seed++) {
+        Room *room = room_new(seed, uplink / 5, 0);
+        NodeConfig config = node_config_default();
+        config.uploads_max = 2;
+        room_add_subnet(room, 8, &config, NULL);
+        room_run(room, 100, false);
+        start_all(room, room_publish(room, FILE_ORDINARY, size));
+        room_run(room, LONE, false);
+        const Desktop *fetcher = fetcher_of(room);
+        starve(room, world_below(room->world, SECOND));
+        Desktop *relay = room->desktops[seed % 8];
+        if (relay != fetcher)
+            desktop_stop(relay);
+        starve(room, SECOND / 2);
+        finish_all(room, relay);
+        assert_copies(room, 120);
+        room_free(room);
+    }
+}
+
 TEST(one_follower_takes_over_from_a_dead_fetcher) {
     for (uint64_t seed = 0; seed < SEEDS * 3; seed++) {
         Room *room = room_new(seed, uplink, 10);
@@ -179,10 +200,11 @@ TEST(a_store_that_never_answers_holds_up_no_request) {
 }
 
 RUN_TESTS(cmocka_unit_test(a_crowd_pulls_one_copy_of_every_kind_of_file),
-          cmocka_unit_test(a_crowd_comes_to_one_fetcher_after_its_desktops_were_too_busy_to_talk),
-          cmocka_unit_test(one_follower_resumes_though_the_others_are_too_busy_to_talk),
-          cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
-          cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
-          cmocka_unit_test(a_crawling_holder_costs_no_time),
-          cmocka_unit_test(holders_share_a_download_by_their_speed),
-          cmocka_unit_test(a_store_that_never_answers_holds_up_no_request))
+cmocka_unit_test(a_crowd_comes_to_one_fetcher_after_its_desktops_were_too_busy_to_talk),
+cmocka_unit_test(one_follower_resumes_though_the_others_are_too_busy_to_talk),
+cmocka_unit_test(a_busy_crowd_closes_up_when_a_desktop_in_its_middle_dies),
+cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
+cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
+cmocka_unit_test(a_crawling_holder_costs_no_time),
+cmocka_unit_test(holders_share_a_download_by_their_speed),
+cmocka_unit_test(a_store_that_never_answers_holds_up_no_request))
