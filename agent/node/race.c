@@ -68,6 +68,9 @@ int64_t race_horizon(const Source *source) {
         return source->state == SOURCE_PROVING ? fill->prefix.size : source->position;
     int64_t horizon = source->position;
     int64_t ahead = fill_read_ahead(fill, source->kind == SOURCE_PEER);
+    /* A peer that the origin has overtaken runs on, or the trial could never be judged. */
+    if (rival && rival->kind == SOURCE_ORIGIN && trial_opposes(source))
+        horizon = max64(horizon, rival->position + RACE_LEAD);
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (lies_ahead(source, reader) || heads_for(source, reader))
             horizon = max64(horizon, max64(reader->position, reader->gate) + ahead);

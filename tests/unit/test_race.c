@@ -155,6 +155,21 @@ TEST(the_room_follows_the_deputy_when_the_fetchers_origin_hangs) {
     }
 }
 
+TEST(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin) {
+    Room *room = room_new(1, uplink / 5, 10);
+    room_fill(room, 2, 100 * MIB);
+    File *file = room_publish(room, FILE_ORDINARY, size);
+    room->hanging = room->desktops[0];
+    room_get(room, room->hanging, file, NULL);
+    room_run(room, 50, false);
+    start_all(room, file);
+    room_run(room, 5 * LONE / 2 + 2 * SECOND, false);
+    assert_true(room->under_way == 3);
+    assert_int_equal(node_status(room->hanging->node).fetches, 0);
+    finish_all(room, NULL);
+    room_free(room);
+}
+
 TEST(a_crawling_holder_costs_no_time) {
     Room *room = room_new(1, uplink, 10);
     room_fill(room, 2, 100 * MIB);
@@ -205,6 +220,7 @@ cmocka_unit_test(one_follower_resumes_though_the_others_are_too_busy_to_talk),
 cmocka_unit_test(a_busy_crowd_closes_up_when_a_desktop_in_its_middle_dies),
 cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
 cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
+cmocka_unit_test(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin),
 cmocka_unit_test(a_crawling_holder_costs_no_time),
 cmocka_unit_test(holders_share_a_download_by_their_speed),
 cmocka_unit_test(a_store_that_never_answers_holds_up_no_request))

@@ -131,13 +131,17 @@ def test_a_client_that_stops_reading_holds_up_nobody_else(make_lab):
     assert_intact(file, downloads[fetcher].wait())
 
 
-def test_followers_are_fed_again_when_the_peer_between_them_and_the_fetcher_dies(lab):
+def test_followers_are_fed_again_when_the_peer_between_them_and_the_fetcher_dies(make_lab):
+    lab = make_lab(rate=24 * MBIT)
     agents = lab.agents(ROOM, max_uploads=2)
     file = lab.origin.add("/file", SIZE)
-    fetcher, downloads = hold_half_way(file, agents)
+    downloads = dict(zip(agents, start_all(agents, file.url)))
+    for download in downloads.values():
+        download.wait_received(SIZE // 4)
+    fetcher = wait_for_one_fetcher(file, agents)
     relay = max((agent for agent in agents if agent is not fetcher),
-                key=lambda agent: agent.status()["transfers"]["uploads"])
-    file.gates[-1].release()
+                key=lambda agent: agent.ask(command="status")["transfers"]["uploads"])
+    assert downloads[relay].running
     relay.kill()
     assert_intact(file, *finish_others(downloads, relay))
     assert lab.uplink.bytes <= 1.2 * file.size
