@@ -35,6 +35,7 @@ static const WireField message_fields[] = {
     NUMBER(PeerMessage, 27, asker),
     NUMBER(PeerMessage, 28, count),
     BYTES(PeerMessage, 29, members, 0),
+    BYTES(PeerMessage, 30, codings, 0),
 };
 static const WireSchema message_schema = WIRE_SCHEMA(message_fields);
 

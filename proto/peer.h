@@ -142,6 +142,7 @@ typedef struct {
     int64_t asker;
     int64_t count;
     WireBytes members;
+    WireBytes codings;
 } PeerMessage;
 
 enum {

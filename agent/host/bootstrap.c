@@ -54,29 +54,24 @@ static bool parse_address(Span text, struct sockaddr_storage *host, int *port) {
     return parsed && url.port;
 }
 
-/* A peer must not get this agent to knock at the internet's doors, or at this computer's own. */
 static bool may_visit(const Bootstrap *bootstrap, Span address, bool only_on_subnet) {
     struct sockaddr_storage place;
     int port = 0;
-    if (!parse_address(address, &place, &port))
-        return false;
-    const struct sockaddr *host = (struct sockaddr *)&place;
-    const Network *network = survey_by_address(&bootstrap->dialler->networks->survey, host);
-    return !address_is_special(host) && (!network || network->trusted) &&
-           (network || (!only_on_subnet &&
-                        (address_is_private(host) || node_peers(node_of(bootstrap))->in_group)));
+    return parse_address(address, &place, &port) &&
+           dialler_admits(bootstrap->dialler, (struct sockaddr *)&place, only_on_subnet);
 }
 
 void bootstrap_dial(void *context, const Address *address) {
     Bootstrap *bootstrap = context;
     for (Span rest = text_span(&bootstrap->servers); !address && rest.size;)
-        dialler_visit(bootstrap->dialler, span_cut(&rest, '\n'), true);
+        dialler_visit(bootstrap->dialler, span_cut(&rest, '\n'),
+                      bootstrap->settings->bootstrap.count ? NAMED_BY_USER : NAMED_BY_DNS);
     if (!address)
         return;
     Text text = {0};
     write_address(address, &text);
     if (may_visit(bootstrap, text_span(&text), false))
-        dialler_visit(bootstrap->dialler, text_span(&text), false);
+        dialler_visit(bootstrap->dialler, text_span(&text), NAMED_BY_PEER);
     text_deinit(&text);
 }
 

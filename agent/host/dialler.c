@@ -20,8 +20,8 @@ typedef struct {
     char *reached; /* the address that the name last led to */
     int port;
     LinkKind kind;
-    bool is_visit;   /* one attempt only */
-    bool is_hearsay; /* a peer has named it */
+    bool is_visit; /* one attempt only */
+    Namer namer;
     Announcement places[DIAL_ADDRESSES_MAX];
     size_t place_count;
     size_t attempts;
@@ -52,7 +52,7 @@ static void target_free(Target *target) {
 
 static void end_visit(Target *target) {
     Dialler *dialler = target->dialler;
-    if (!target->is_hearsay) {
+    if (target->namer != NAMED_BY_PEER) {
         free(dialler->bootstrap_failure);
         dialler->bootstrap_failure =
             target->failure.status
@@ -88,7 +88,7 @@ static bool runs_over_trusted_network(const Target *target, int socket) {
     struct sockaddr_storage local = {0};
     getsockname(socket, (struct sockaddr *)&local, &(socklen_t){sizeof local});
     return networks_carry_peers(target->dialler->networks, (struct sockaddr *)&local,
-                                target->name && !target->is_hearsay);
+                                target->name && target->namer == NAMED_BY_USER);
 }
 
 /* Asks the kernel for the route, which sends nothing. Where a name leads shows only later. */
@@ -117,6 +117,20 @@ static void ask_for_members(Dialler *dialler) {
         timer_set_by(&loop->timers, &dialler->ask, loop_now(loop) + MEMBERS_PAUSE);
 }
 
+bool dialler_admits(const Dialler *dialler, const struct sockaddr *address, bool only_on_subnet) {
+    const Network *network = survey_by_address(&dialler->networks->survey, address);
+    if (address_is_special(address) || network || only_on_subnet)
+        return !address_is_special(address) && network && network->trusted;
+    return address_is_private(address) || dialler->group->state == GROUP_MEMBER;
+}
+
+static bool leads_astray(const Target *target, int socket) {
+    struct sockaddr_storage remote = {0};
+    getpeername(socket, (struct sockaddr *)&remote, &(socklen_t){sizeof remote});
+    return target->namer != NAMED_BY_USER &&
+           !dialler_admits(target->dialler, (struct sockaddr *)&remote, false);
+}
+
 static void on_dialled(void *owner, int socket, const Failure *failure) {
     Target *target = owner;
     target->dial = NULL;
@@ -125,6 +139,13 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
         close(socket);
         socket = -1;
         target->failure = untrusted_failure();
+    }
+    if (socket >= 0 && leads_astray(target, socket)) {
+        close(socket);
+        socket = -1;
+        target->failure =
+            failure_of(502, "network",
+                       "Its address is not private, so it needs a group or the bootstrap setting.");
     }
     if (socket >= 0 && target->name) {
         free(target->reached);
@@ -307,15 +328,16 @@ static Target *visit(Dialler *dialler, Span address, LinkKind kind) {
         return NULL;
     Target *target = target_named(dialler, address);
     target->kind = kind;
-    target->is_visit = target->is_hearsay = true;
+    target->is_visit = true;
+    target->namer = NAMED_BY_PEER;
     dialler->visits++;
     return target;
 }
 
-void dialler_visit(Dialler *dialler, Span address, bool is_server) {
+void dialler_visit(Dialler *dialler, Span address, Namer namer) {
     Target *target = visit(dialler, address, LINK_ASIDE);
     if (target)
-        target->is_hearsay = !is_server;
+        target->namer = namer;
 }
 
 bool dialler_lacks(const Dialler *dialler, const Id *id) {
@@ -411,7 +433,7 @@ static bool is_address(const char *host, const struct sockaddr *address) {
 
 bool dialler_names(const Dialler *dialler, const struct sockaddr *address) {
     LIST_EACH (target, &dialler->targets, Target, member) {
-        if (!target->is_hearsay &&
+        if (target->namer == NAMED_BY_USER &&
             (is_address(target->name, address) || is_address(target->reached, address)))
             return true;
     }

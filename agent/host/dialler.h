@@ -26,8 +26,17 @@ void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Ne
                   const Group *group);
 /* `address` is HOST[:PORT], and known to be well formed. */
 void dialler_add(Dialler *dialler, const char *address);
-/* One attempt at a LINK_ASIDE. `is_server`: the user or DNS has named it, and no mere peer. */
-void dialler_visit(Dialler *dialler, Span address, bool is_server);
+typedef enum {
+    NAMED_BY_USER,
+    NAMED_BY_DNS, /* under a search domain, which may be anybody's */
+    NAMED_BY_PEER,
+} Namer;
+
+/* One attempt at a LINK_ASIDE. */
+void dialler_visit(Dialler *dialler, Span address, Namer namer);
+/* Whether an address that the user has not given may be linked to. Nobody else must get this agent
+ * to share with the internet, or to knock at this computer's own doors. */
+bool dialler_admits(const Dialler *dialler, const struct sockaddr *address, bool only_on_subnet);
 /* Whether the agent is neither linked as one of the subnet, nor being dialled. */
 bool dialler_lacks(const Dialler *dialler, const Id *id);
 /* One attempt at a LINK_DISCOVERED, to an agent that a peer has told of. */

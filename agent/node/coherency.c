@@ -84,13 +84,20 @@ static bool others_differ(const Entry *entry, const Head *head) {
 }
 
 void coherency_on_fetched(Fill *fill, bool replaces) {
-    if (!fill_is_shareable(fill) || (!replaces && !line_of(fill->node, &fill->entry->item.key)))
+    /* Digests tell of no versions, so whoever may hold it is told of this one. */
+    LookupScheme scheme = peers_scheme(&fill->node->overlay.peers);
+    bool is_blind = scheme != LOOKUP_FLOOD && scheme != LOOKUP_DIRECTED &&
+                    (!fill->entry->searched_at || !list_is_empty(&fill->entry->offers));
+    if (!fill_is_shareable(fill) ||
+        (!replaces && !is_blind && !line_of(fill->node, &fill->entry->item.key)))
         return;
     Head head = head_of_fill(fill);
     /* Without a validator, every response of a crowd would seem to outdate the others. */
     bool tells_apart = validators_present(&fill->record.response.fields, fill->record.checked_at);
     if (replaces || (tells_apart && others_differ(fill->entry, &head)))
         tell_head(fill->node, &fill->entry->item.key, &head, NULL, false);
+    else if (tells_apart && is_blind)
+        tell_head(fill->node, &fill->entry->item.key, &head, NULL, true);
 }
 
 void coherency_on_confirmed(Fill *fill, int64_t age) {

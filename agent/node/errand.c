@@ -31,6 +31,9 @@ static void begin(Entry *entry, const Peer *from, const PeerMessage *message, co
                         .minor_version = 1,
                         .for_peer = true};
     fields_add(&http.fields, "User-Agent", "nearcache");
+    if (message->codings.size && message->codings.size <= KIB)
+        fields_add_span(&http.fields, span_of("Accept-Encoding"),
+                        (Span){(const char *)message->codings.data, message->codings.size});
     Request *request = request_begin(node, &http, NULL, NULL);
     request->entry = entry_retain(entry);
     request->errand = (Errand){.asker = from->ref};

@@ -183,6 +183,7 @@ void node_set_uploading(Node *node, bool allowed) {
 
 void node_set_group(Node *node, const Key *key) {
     peers_set_group(&node->overlay.peers, key);
+    digests_forget(&node->overlay.digests);
 }
 
 /* The digest's entry if the URL has a digest, unless `by_url`. */

@@ -106,7 +106,7 @@ static void step_back(Entry *entry, const Offer *offer) {
 /* What the lookup scheme learns from the first answer, and from each. */
 static void note_holder(Entry *entry, Peer *from, const Offer *offer, const PeerOffer *told) {
     Overlay *overlay = &entry->node->overlay;
-    if (!offer->hops && !offer->rank)
+    if (!offer->hops && !offer->rank && !entry->node->anonymous_only)
         digest_check(from, &entry->item.key);
     if (entry->offers.next != entry->offers.previous)
         return;

@@ -154,7 +154,10 @@ static Source *surplus_of(Source *a, Source *b) {
     }
     Source *origin = a->kind == SOURCE_ORIGIN ? a : b;
     Source *peer = origin == a ? b : a;
-    if (origin == rival || peer->state != SOURCE_FEEDING)
+    /* A peer that crawls speaks now and then. It must first catch up. */
+    if (origin == rival || peer->state != SOURCE_FEEDING ||
+        (peer->has_stalled && origin->state == SOURCE_FEEDING &&
+         peer->position + RACE_LEAD < origin->position))
         return NULL;
     bool covers = peer->aim <= max64(origin->position, origin->aim) + RACE_LEAD;
     return covers && (peer->follows || (peer->is_trusted && peer == rival) ||

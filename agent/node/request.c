@@ -287,7 +287,9 @@ static void race(Request *request) {
     bool lacks_bytes = !reader->fill || reader_hole(reader) < reader_end(reader);
     if (lacks_bytes && request->asks_peers && !request->searched) {
         request->searched = true;
-        Commission commission = {request->http.target, wire_text(&request->errand.visited)};
+        Commission commission = {request->http.target,
+                                 span_of(fields_get(&request->http.fields, "Accept-Encoding")),
+                                 wire_text(&request->errand.visited)};
         search_start(request->entry, errand_may_be_given(request) ? &commission : NULL);
         if (!reader->fill && request->reuses && !list_is_empty(&request->entry->offers))
             consider_copies(request);

@@ -7,6 +7,7 @@
 /* What another agent would need in order to fetch the object for us. */
 typedef struct {
     const char *url;
+    Span codings;      /* Accept-Encoding, by which most responses vary */
     WireBytes visited; /* tags of the agents that have passed it on */
 } Commission;
 

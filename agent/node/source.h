@@ -50,6 +50,7 @@ struct Source {
     bool is_deputy;
     bool is_piece; /* the rest of its range went to another peer */
     int silent_ticks;
+    bool has_stalled;
     Timer unwrap; /* of a parcel, for which nothing is sent */
 };
 

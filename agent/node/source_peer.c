@@ -36,7 +36,7 @@ static void on_unwrap(Timer *timer) {
 static void dial_holder(Node *node, Offer *offer, Extent range) {
     Peers *peers = &node->overlay.peers;
     if (!offer->hops || !offer->address.size || offer->dialled || node->anonymous_only ||
-        range.end - range.start < DIRECT_SIZE_MIN)
+        (peers->role & PEER_ROLE_ALOOF) || range.end - range.start < DIRECT_SIZE_MIN)
         return;
     offer->dialled = true;
     peers->port->dial(peers->port_context, &offer->address);
@@ -210,6 +210,7 @@ bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *mes
         return false;
     if (source_is_stalled(source))
         fill_wake(source->fill);
+    source->has_stalled |= source_is_stalled(source);
     source->silent_ticks = 0;
     if (message->type == PEER_END)
         on_end(source, message->reason);

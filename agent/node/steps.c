@@ -317,6 +317,8 @@ bool step_entrust(Entry *entry) {
     query.flags = PEER_QUERY_WANTS_BODY;
     query.ttl = 0;
     query.url = (WireBytes){(const uint8_t *)commission->url, strlen(commission->url)};
+    query.codings =
+        (WireBytes){(const uint8_t *)commission->codings.data, commission->codings.size};
     query.reached = wire_text(&visited);
     peer_send(peer, &query);
     text_deinit(&visited);

@@ -66,12 +66,17 @@ static void learn(Campus *campus, const Address *address, bool spans) {
         }
         return;
     }
+    /* A mere way in displaces nothing, or two full lists would trade entries for ever. */
+    if (campus->count == CONTACT_COUNT_MAX && !spans)
+        return;
     if (campus->count == CONTACT_COUNT_MAX)
         make_room(campus);
     campus->contacts =
         alloc_grow(campus->contacts, campus->count, &campus->capacity, sizeof(Contact));
     campus->contacts[campus->count++] = (Contact){*address, spans};
-    campus->edition++;
+    campus->edition +=
+        campus->count < CONTACT_COUNT_MAX || now_of(campus) >= campus->edited_at + MINUTE;
+    campus->edited_at = now_of(campus);
     if (campus->peers->port->on_contacts)
         campus->peers->port->on_contacts(campus->peers->port_context);
     wake_at(campus, now_of(campus));
@@ -96,6 +101,9 @@ static void learn_all(Campus *campus, WireBytes list, bool span) {
 void campus_receive(Campus *campus, Peer *from, const PeerMessage *message) {
     if (peer_is_shunned(from, false))
         return;
+    /* The spanning peer's list replaces ours: it alone sees who has gone. */
+    for (size_t i = 0; from->ref == campus->spanner && i < campus->count; i++)
+        campus->contacts[i].spans = false;
     learn_all(campus, message->spanners, true);
     learn_all(campus, message->spares, false);
 }
@@ -296,7 +304,9 @@ void campus_review(Campus *campus) {
     uint64_t edition = campus->edition;
     LIST_EACH (peer, &peers->up, Peer, member) {
         bool spans = peer->role & PEER_ROLE_SPANNING;
-        if (peer->aside && (spans || (peer->role & PEER_ROLE_LONELY) || !campus->count)) {
+        if (peer->aside && !peer->is_contact &&
+            (spans || (peer->role & PEER_ROLE_LONELY) || !campus->count)) {
+            peer->is_contact = true;
             learn(campus, &peer->listens_at, spans);
             campus->has_news |= spans || campus->edition != edition;
         }

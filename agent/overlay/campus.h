@@ -19,6 +19,7 @@ typedef struct {
     size_t count;
     size_t capacity;
     uint64_t edition; /* rises when the contacts change */
+    int64_t edited_at;
     uint64_t summary; /* of what was last told */
     PeerRef spanner;  /* of this subnet, if that is another agent */
     bool has_news;    /* from a visitor, which the spanning peer may lack */

@@ -11,11 +11,12 @@ static const struct {
     [RATION_LINES] = {PEER_GOSSIP_RATE, 20 * PEER_GOSSIP_RATE},
     [RATION_GET] = {PEER_QUERY_RATE, 4 * PEER_QUERY_RATE},
     [RATION_OFFER] = {4 * PEER_QUERY_RATE, 16 * PEER_QUERY_RATE},
+    [RATION_ROLE] = {PEER_INVALIDATE_RATE, 10 * PEER_INVALIDATE_RATE},
     [RATION_PING] = {PEER_QUERY_RATE, PEER_QUERY_RATE},
 };
 
-/* A head without an ID, like a flag or a change of role, has the receiver go through all its lines.
- */
+/* A head without an ID, like a flag or a list of addresses, has the receiver go through all that it
+ * keeps. */
 static int64_t cost_of_lines(const PeerMessage *message) {
     bool is_plain =
         !message->flags && (message->type == PEER_LINES || message->type == PEER_DIGEST);
@@ -37,7 +38,6 @@ static RationKind kind_of(int type) {
         return RATION_INVALIDATE;
     case PEER_LINES:
     case PEER_DIGEST:
-    case PEER_ROLE:
     case PEER_MEMBERS:
     case PEER_CONTACTS:
         return RATION_LINES;
@@ -47,6 +47,8 @@ static RationKind kind_of(int type) {
     case PEER_FOUND:
     case PEER_PARCEL:
         return RATION_OFFER;
+    case PEER_ROLE:
+        return RATION_ROLE;
     case PEER_PING:
         return RATION_PING;
     default: /* bounded by the credit that we give, or ignored */

@@ -12,6 +12,7 @@ typedef enum {
     RATION_GET,
     RATION_OFFER,
     RATION_PING,
+    RATION_ROLE,
     RATION_KINDS
 } RationKind;
 

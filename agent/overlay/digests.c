@@ -91,9 +91,14 @@ static void drop_all(Digests *digests) {
         drop(digests, held);
 }
 
-void digests_deinit(Digests *digests) {
+void digests_forget(Digests *digests) {
     timer_cancel(digests->peers->env->timers, &digests->flush);
     drop_all(digests);
+    digests->state = DIGEST_UNWANTED;
+}
+
+void digests_deinit(Digests *digests) {
+    digests_forget(digests);
     table_deinit(&digests->held);
     bloom_deinit(&digests->bloom);
     bits_deinit(&digests->told);

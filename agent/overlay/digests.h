@@ -28,6 +28,8 @@ void digests_deinit(Digests *digests);
  * and then digests_end_filling. */
 bool digests_review(Digests *digests);
 void digests_end_filling(Digests *digests);
+/* What may be told has changed, so the digest is made anew when it is next wanted. */
+void digests_forget(Digests *digests);
 /* With `id` NULL, nothing is held. */
 void digests_note(Digests *digests, const Id *id, bool held);
 void digests_receive(Digests *digests, Peer *from, const PeerMessage *message);

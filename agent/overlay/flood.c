@@ -41,10 +41,19 @@ static int64_t now_of(const Flood *flood) {
 typedef struct {
     const Line *line;
     int64_t holder;
+    bool is_news;
 } Way;
+
+static bool is_named(const void *context, const Peer *peer) {
+    (void)context;
+    return peer_is_named(peer);
+}
 
 static bool is_on_way(const void *context, const Peer *peer) {
     const Way *way = context;
+    /* Such a spanning peer tells of no holder beyond it, but can steer the news to them. */
+    if (way->is_news && (peer->role & PEER_ROLE_SPANNING) && peer_scheme(peer) != LOOKUP_FLOOD)
+        return true;
     for (size_t i = 0; way->line && i < way->line->count; i++) {
         const LineLink *link = &way->line->links[i];
         if (link->neighbour == peer->ref && (!way->holder || link->holder == way->holder))
@@ -55,7 +64,11 @@ static bool is_on_way(const void *context, const Peer *peer) {
 
 /* Returns whether anyone was sent the message. */
 static bool spread(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line) {
-    Way way = {line, message->holder};
+    /* The queries of an agent that joins no campus stay on its subnet. */
+    if (from && message->type == PEER_QUERY && (from->role & PEER_ROLE_ALOOF) &&
+        (flood->peers->role & PEER_ROLE_SPANNING))
+        return peers_spread(flood->peers, from, message, is_named, NULL);
+    Way way = {line, message->holder, message->type == PEER_INVALIDATE};
     return peers_spread(flood->peers, from, message,
                         message->flags & PEER_ALONG_LINKS ? is_on_way : NULL, &way);
 }

@@ -37,6 +37,8 @@ static bool divides_subnets(const Neighbours *neighbours) {
 }
 
 static int64_t count_wanted(const Neighbours *neighbours) {
+    if (peers_of(neighbours)->role & PEER_ROLE_ALOOF)
+        return 0;
     if (divides_subnets(neighbours))
         return NEIGHBOUR_COUNT_MAX;
     if (neighbours->config.count >= 0)
@@ -158,7 +160,7 @@ static void introduce(Peer *to, const PeerMessage *request) {
     const Peers *peers = to->peers;
     introduce_if_due(to, request, &peers->id, &peers->listens_at);
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if (peer_is_member(peer) && to->state == PEER_UP)
+        if (peer_is_member(peer) && !(peer->role & PEER_ROLE_ALOOF))
             introduce_if_due(to, request, &peer->id, &peer->listens_at);
     }
 }
@@ -272,12 +274,14 @@ void neighbours_review(Neighbours *neighbours) {
         Peer *peer = peers_find_address(peers, &each->address);
         if (peer && peer->aside) {
             peer->our_role = PEER_ROLE_NEIGHBOUR;
+            each->was_linked = true;
         } else if (!peer && !each->dialled_at) {
             each->dialled_at = now;
             peers->port->dial(peers->port_context, &each->address);
         } else if (peer || now - each->dialled_at >= DIAL_TIMEOUT) {
+            if (each->was_linked)
+                neighbours->pause = CONTACT_BACKOFF;
             *each = (Acquaintance){.address = each->address};
-            neighbours->pause = CONTACT_BACKOFF;
         }
         if (each->chosen && !peer)
             wake_at(neighbours, each->dialled_at + DIAL_TIMEOUT);

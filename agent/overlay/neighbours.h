@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
     Address address;
     bool chosen;
+    bool was_linked;
     int64_t introduced_at;
     int64_t hits;
     int64_t hit_at;

@@ -58,14 +58,17 @@ int64_t peers_draw_rank_after(Peers *peers, int64_t rank) {
 }
 
 static void watch(Peer *peer) {
-    timer_set(peer->peers->env->timers, &peer->watchdog,
-              peer->heard_at + 2 * peer->ping_interval + PING_GRACE);
+    if (!peer->is_clogged)
+        timer_set(peer->peers->env->timers, &peer->watchdog,
+                  peer->heard_at + 2 * peer->ping_interval + PING_GRACE);
 }
 
 static void on_watchdog(Timer *timer) {
     Peer *peer = OWNER_OF(timer, Peer, watchdog);
     int64_t silence = env_now(peer->peers->env) - peer->heard_at;
-    if (peer->state == PEER_GREETING)
+    if (peer->is_clogged)
+        peer_close(peer, "it does not read");
+    else if (peer->state == PEER_GREETING)
         peer_close(peer, "it did not greet");
     else if (silence >= 2 * peer->ping_interval + PING_GRACE)
         peer_close(peer, "it fell silent");
@@ -267,8 +270,9 @@ void peer_send(Peer *peer, const PeerMessage *message) {
     Peers *peers = peer->peers;
     if (peer->state == PEER_CLOSING)
         return;
-    if (peer_backlog(peer) > LINK_BACKLOG_MAX) {
-        peer_close(peer, "it does not read");
+    if (peer->is_clogged || peer_backlog(peer) > LINK_BACKLOG_MAX) {
+        peer->is_clogged = true;
+        timer_soon(peers->env->timers, &peer->watchdog);
         return;
     }
     if (message->type == PEER_DATA || message->type == PEER_GET)
@@ -397,7 +401,7 @@ static bool on_hello(Peer *peer, const PeerMessage *hello) {
     text_add_printable(&name, (Span){(const char *)hello->name.data,
                                      (size_t)min64((int64_t)hello->name.size, PEER_NAME_MAX)});
     peer->name = text_take(&name);
-    if (id_equal(&peer->id, &peers->id)) {
+    if (id_equal(&peer->id, &peers->id) || (peer->aside && (peers->role & PEER_ROLE_ALOOF))) {
         peer_close(peer, NULL);
         return false;
     }
@@ -435,6 +439,9 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
     }
     if (!rations_take(&peer->rations, message, peer->heard_at)) {
         peer->peers->throttled++;
+        /* To go on without it would leave the two at odds for good. */
+        if (message->type == PEER_ROLE)
+            peer_close(peer, "it changes its role too often");
         return false;
     }
     if (message->type == PEER_PING) {
@@ -443,6 +450,8 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
             send_ping(peer, 0);
     }
     if (message->type == PEER_ROLE) {
+        peer->is_contact &=
+            (peer->role & PEER_ROLE_SPANNING) || !(message->role & PEER_ROLE_SPANNING);
         peer->role = message->role;
         peer->listens_at = address_from_wire(message->address);
         peers_changed(peer->peers);

@@ -61,6 +61,8 @@ typedef struct {
     int64_t active_at;  /* when it last asked for or announced something */
     bool wants_lines;   /* of what this agent holds */
     bool to_be_asked;   /* for the lines of holders beyond it */
+    bool is_clogged;    /* it is about to be closed for not reading */
+    bool is_contact;    /* the campus has taken note of it, in its present role */
     bool spanned;       /* as the last review found it */
     bool got_all_lines; /* likewise */
     bool has_contacts;  /* ours, as they are now */
@@ -133,6 +135,7 @@ void peers_changed(Peers *peers);
 /* Takes note of any message. Returns whether it is from a peer that is up, and for others to act
  * on; of greetings, only the one that brings the peer up is. */
 bool peer_hear(Peer *peer, const PeerMessage *message);
+/* Never changes the list of peers, so it is safe while going through that. */
 void peer_send(Peer *peer, const PeerMessage *message);
 typedef bool PeerFilter(const void *context, const Peer *peer);
 /* Sends a message that came from `from`, or is our own if that is NULL, to the peers that `filter`

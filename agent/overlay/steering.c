@@ -18,6 +18,11 @@ static const Line *line_for(const Overlay *overlay, const PeerMessage *message) 
     return lines_find(&overlay->gossip.lines, &id);
 }
 
+static bool knows_nothing_of_subnet(const Overlay *overlay) {
+    LookupScheme scheme = peers_scheme(&overlay->peers);
+    return scheme == LOOKUP_INTER_S || scheme == LOOKUP_ADC;
+}
+
 /* Both keepers pick the same holder for one query, so only one body comes back. */
 static const LineLink *pick_holder(const Overlay *overlay, const Peer *from,
                                    const PeerMessage *query, bool anywhere) {
@@ -59,8 +64,7 @@ static bool to_holder(Overlay *overlay, const Peer *from, PeerMessage query, boo
         return send_on(via, &query);
     Id id = id_of_bytes(query.id.data);
     size_t asked = 0;
-    LookupScheme scheme = peers_scheme(&overlay->peers);
-    bool knows_nothing = scheme == LOOKUP_INTER_S || scheme == LOOKUP_ADC;
+    bool knows_nothing = knows_nothing_of_subnet(overlay);
     LIST_EACH (peer, &overlay->peers.up, Peer, member) {
         if (!from || !from->aside || !peer->discovered ||
             !(knows_nothing || (asked < DIRECTED_HOLDERS && digest_names(peer, &id))))
@@ -99,7 +103,7 @@ bool steer_beyond(Overlay *overlay, const PeerMessage *query) {
     PeerMessage message = *query;
     message.flags |= PEER_STEERED;
     message.ttl = CAMPUS_HOPS;
-    if (overlay->peers.role & PEER_ROLE_LONELY)
+    if (overlay->peers.role & (PEER_ROLE_LONELY | PEER_ROLE_ALOOF))
         return false;
     if (overlay->peers.role & PEER_ROLE_SPANNING)
         return to_other_subnets(overlay, NULL, message);
@@ -134,8 +138,7 @@ static void pass_news(Overlay *overlay, const Peer *from, PeerMessage news) {
     Keepers keepers = {0};
     if (!from)
         keepers = roster_keepers(rosters_now(&overlay->rosters, CIRCLE_SUBNET), &id);
-    /* InterS-IntraQ knows nothing of its own subnet. */
-    bool tells_subnet = (!from || from->aside) && peers_scheme(&overlay->peers) == LOOKUP_INTER_S;
+    bool tells_subnet = (!from || from->aside) && knows_nothing_of_subnet(overlay);
     news.flags = PEER_STEERED;
     if ((!from || from->discovered) && (overlay->peers.role & PEER_ROLE_SPANNING))
         to_other_subnets(overlay, from, news);
@@ -158,6 +161,8 @@ void steer_news(Overlay *overlay, const PeerMessage *news) {
 }
 
 static bool pass_query(Overlay *overlay, const Peer *from, PeerMessage query) {
+    if (from->role & PEER_ROLE_ALOOF)
+        return false;
     if (query.flags & (PEER_QUERY_FOR_NEIGHBOURS | PEER_QUERY_EXPLORES))
         return steer_to_neighbours(overlay, from, &query);
     if (from->discovered)
@@ -169,6 +174,16 @@ PeerRef steer_receive(Overlay *overlay, Peer *from, PeerMessage *message) {
     bool is_query = message->type == PEER_QUERY;
     if (is_query && from->aside)
         message->flags |= PEER_QUERY_FROM_AFAR;
+    if (is_query && (message->flags & PEER_QUERY_FROM_AFAR) &&
+        (overlay->peers.role & PEER_ROLE_ALOOF))
+        return 0;
+    /* Its sender counts on our knowing every line. */
+    if (!is_query && (message->flags & PEER_ALONG_LINKS) &&
+        peers_scheme(&overlay->peers) != LOOKUP_FLOOD &&
+        (overlay->peers.role & PEER_ROLE_SPANNING)) {
+        message->flags |= PEER_STEERED;
+        message->ttl += message->ttl > 0;
+    }
     if (!(message->flags & PEER_STEERED)) {
         if (!peer_floods(from))
             message->ttl = 1;

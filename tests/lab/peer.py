@@ -15,7 +15,7 @@ HELLO, PING, QUERY, OFFER, GET, PROGRESS, DATA, CREDIT, END, LINES, INVALIDATE =
 ROLE, CONTACTS, INTRODUCE, DIGEST, SEEK, FOUND, PARCEL, ENTRUST, MEMBERS = range(12, 21)
 NAMES = ("version node name flags rank interval guid id ttl proof token transfer offset reason "
          "hops lines sealed reached holder lookup role address spanners spares bits url asker "
-         "count members").split()
+         "count members codings").split()
 NUMBERS = {name: number for number, name in enumerate(NAMES, 1)}
 
 Fields = dict[int, int | bytes]

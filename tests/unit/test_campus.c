@@ -188,6 +188,64 @@ TEST(an_aloof_subnet_joins_no_campus) {
     room_free(room);
 }
 
+TEST(an_aloof_agent_neither_asks_nor_answers_other_subnets) {
+    for (size_t i = 0; i < COUNT_OF(across); i++) {
+        NodeConfig config = config_for(across[i]);
+        Room *room = campus_of(2, SIZE, &config, 1);
+        config.overlay.aloof = true;
+        Desktop *aloof = room_add(room, &config, ENDLESS);
+        for (size_t j = 0; j < SIZE; j++)
+            desktops_link(aloof, room->desktops[j], LINK_DISCOVERED);
+        room_run(room, 5 * SECOND, false);
+        File *ours = room_publish(room, FILE_ORDINARY, 1000);
+        File *theirs = room_publish(room, FILE_ORDINARY, 1000);
+        get(room, aloof->number, ours);
+        get(room, member_of(room, 1), theirs);
+        assert_false(get(room, member_of(room, 1), ours)->from_peer);
+        assert_false(get(room, aloof->number, theirs)->from_peer);
+        room_free(room);
+    }
+}
+
+TEST(news_for_holders_from_a_flooding_agent_crosses_a_directed_campus) {
+    for (uint64_t seed = 0; seed < 10; seed++) {
+        NodeConfig config = config_for(LOOKUP_DIRECTED);
+        Room *room = campus_of(4, SIZE, &config, seed);
+        config = config_for(LOOKUP_FLOOD);
+        config.coherency = COHERENCY_CONSERVATIVE;
+        Desktop *flooder = room_add(room, &config, ENDLESS);
+        for (size_t j = 0; j < SIZE; j++)
+            desktops_link(flooder, room->desktops[j], LINK_DISCOVERED);
+        room_run(room, 5 * SECOND, false);
+        File *file = room_publish(room, FILE_ORDINARY, 1000);
+        get(room, flooder->number, file);
+        get(room, member_of(room, 3), file);
+        room_change(room, file);
+        room->cache_control = "max-age=0";
+        get(room, flooder->number, file);
+        room->cache_control = NULL;
+        assert_true(download_is_current(get(room, member_of(room, 3), file)));
+        room_free(room);
+    }
+}
+
+TEST(a_full_list_of_contacts_and_unreachable_neighbours_come_to_rest) {
+    NodeConfig config = config_for(LOOKUP_DIGEST);
+    Room *room = campus_of(3, SIZE, &config, 1);
+    for (size_t i = 0; i < room->desktop_count; i++) {
+        for (uint8_t other = 0; other < CONTACT_COUNT_MAX; other++)
+            node_remember_contact(room->desktops[i]->node, &(Address){6, {11, (uint8_t)i, other}});
+        room->desktops[i]->is_walled = !spans(room->desktops[i]);
+        if (room->desktops[i]->is_walled)
+            desktop_replace(room->desktops[i]);
+    }
+    room_run(room, 20 * MINUTE, false);
+    memset(room->frames, 0, sizeof room->frames);
+    room_run(room, MINUTE, false);
+    assert_in_range(room->frames[PEER_CONTACTS] + room->frames[PEER_INTRODUCE], 0, 100);
+    room_free(room);
+}
+
 TEST(a_settled_campus_sends_nothing_but_pings) {
     NodeConfig config = config_for(LOOKUP_DIRECTED);
     Room *room = campus_of(3, SIZE, &config, 1);
@@ -245,5 +303,8 @@ RUN_TESTS(
     cmocka_unit_test(spanning_peers_keep_to_the_ceiling_and_leave_no_subnet_out),
     cmocka_unit_test(a_dedicated_master_takes_the_role_and_a_paused_agent_gives_it_up),
     cmocka_unit_test(an_aloof_subnet_joins_no_campus),
+    cmocka_unit_test(an_aloof_agent_neither_asks_nor_answers_other_subnets),
+    cmocka_unit_test(news_for_holders_from_a_flooding_agent_crosses_a_directed_campus),
+    cmocka_unit_test(a_full_list_of_contacts_and_unreachable_neighbours_come_to_rest),
     cmocka_unit_test(a_settled_campus_sends_nothing_but_pings),
     cmocka_unit_test(exploration_makes_a_neighbour_of_the_agent_that_has_what_is_wanted))

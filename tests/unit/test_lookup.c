@@ -179,9 +179,9 @@ TEST(a_new_version_outdates_every_copy_under_every_scheme) {
     }
 }
 
-TEST(a_keeper_outdates_copies_that_the_fetcher_of_a_new_version_never_heard_of) {
-    for (uint64_t seed = 0; seed < 8; seed++) {
-        Room *room = subnet_of(8, LOOKUP_DIRECTED, seed);
+TEST(a_reload_outdates_copies_that_its_desktop_never_heard_of) {
+    for (uint64_t seed = 0; seed < 20; seed++) {
+        Room *room = subnet_of(8, (LookupScheme)(LOOKUP_DIRECTED + seed % 5), seed);
         File *file = room_publish(room, FILE_ORDINARY, 1000);
         get(room, 0, file);
         room_change(room, file);
@@ -291,6 +291,19 @@ TEST(adc_selects_what_is_asked_for_often_until_it_has_aged) {
     mapping_deinit(&mapping);
 }
 
+TEST(sending_to_a_peer_that_does_not_read_leaves_the_list_of_peers_alone_until_later) {
+    Room *room = subnet_of(2, LOOKUP_FLOOD, 1);
+    const Peers *peers = node_peers(room->desktops[0]->node);
+    Peer *peer = LIST_FIRST(&peers->up, Peer, member);
+    static const uint8_t bulk[DATA_FRAME_SIZE];
+    for (int64_t sent = 0; sent < 2 * LINK_BACKLOG_MAX; sent += DATA_FRAME_SIZE)
+        peer_send(peer, &(PeerMessage){.type = PEER_DIGEST, .bits = {bulk, sizeof bulk}});
+    assert_int_equal(peers->up_count, 1);
+    room_run(room, 1, false);
+    assert_int_equal(peers->up_count, 0);
+    room_free(room);
+}
+
 TEST(packed_fields_come_back_letter_for_letter) {
     static const char lines[] =
         "Date: Sun, 06 Nov 1994 08:49:37 GMT\r\ndate: Sunday, 06-Nov-94 08:49:37 GMT\r\n"
@@ -311,20 +324,21 @@ TEST(packed_fields_come_back_letter_for_letter) {
     fields_deinit(&fields);
 }
 
-RUN_TESTS(
-    cmocka_unit_test(auto_floods_among_32_peers_and_is_directed_above_that),
-    cmocka_unit_test(agents_of_any_two_schemes_serve_each_other),
-    cmocka_unit_test(every_scheme_pulls_one_copy_for_a_crowd),
-    cmocka_unit_test(the_keepers_sort_out_a_crowd_of_100_without_its_flooding),
-    cmocka_unit_test(a_directed_crowd_pulls_one_copy_while_its_desktops_come_and_go),
-    cmocka_unit_test(lines_move_to_new_keepers_as_agents_come_and_go),
-    cmocka_unit_test(one_frozen_keeper_costs_no_hit),
-    cmocka_unit_test(a_new_version_outdates_every_copy_under_every_scheme),
-    cmocka_unit_test(a_keeper_outdates_copies_that_the_fetcher_of_a_new_version_never_heard_of),
-    cmocka_unit_test(digests_travel_as_deltas_and_lead_straight_to_the_holder),
-    cmocka_unit_test(a_false_hit_leads_on_to_the_next_holder),
-    cmocka_unit_test(a_false_miss_of_a_large_file_is_made_good_and_renews_the_digest),
-    cmocka_unit_test(adc_agents_come_to_agree_on_where_an_object_is),
-    cmocka_unit_test(what_adc_cannot_bring_is_fetched_directly_and_soon),
-    cmocka_unit_test(adc_selects_what_is_asked_for_often_until_it_has_aged),
-    cmocka_unit_test(packed_fields_come_back_letter_for_letter))
+RUN_TESTS(cmocka_unit_test(auto_floods_among_32_peers_and_is_directed_above_that),
+          cmocka_unit_test(agents_of_any_two_schemes_serve_each_other),
+          cmocka_unit_test(every_scheme_pulls_one_copy_for_a_crowd),
+          cmocka_unit_test(the_keepers_sort_out_a_crowd_of_100_without_its_flooding),
+          cmocka_unit_test(a_directed_crowd_pulls_one_copy_while_its_desktops_come_and_go),
+          cmocka_unit_test(lines_move_to_new_keepers_as_agents_come_and_go),
+          cmocka_unit_test(one_frozen_keeper_costs_no_hit),
+          cmocka_unit_test(a_new_version_outdates_every_copy_under_every_scheme),
+          cmocka_unit_test(a_reload_outdates_copies_that_its_desktop_never_heard_of),
+          cmocka_unit_test(digests_travel_as_deltas_and_lead_straight_to_the_holder),
+          cmocka_unit_test(a_false_hit_leads_on_to_the_next_holder),
+          cmocka_unit_test(a_false_miss_of_a_large_file_is_made_good_and_renews_the_digest),
+          cmocka_unit_test(adc_agents_come_to_agree_on_where_an_object_is),
+          cmocka_unit_test(what_adc_cannot_bring_is_fetched_directly_and_soon),
+          cmocka_unit_test(adc_selects_what_is_asked_for_often_until_it_has_aged),
+          cmocka_unit_test(
+              sending_to_a_peer_that_does_not_read_leaves_the_list_of_peers_alone_until_later),
+          cmocka_unit_test(packed_fields_come_back_letter_for_letter))

@@ -215,12 +215,12 @@ TEST(a_store_that_never_answers_holds_up_no_request) {
 }
 
 RUN_TESTS(cmocka_unit_test(a_crowd_pulls_one_copy_of_every_kind_of_file),
-cmocka_unit_test(a_crowd_comes_to_one_fetcher_after_its_desktops_were_too_busy_to_talk),
-cmocka_unit_test(one_follower_resumes_though_the_others_are_too_busy_to_talk),
-cmocka_unit_test(a_busy_crowd_closes_up_when_a_desktop_in_its_middle_dies),
-cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
-cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
-cmocka_unit_test(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin),
-cmocka_unit_test(a_crawling_holder_costs_no_time),
-cmocka_unit_test(holders_share_a_download_by_their_speed),
-cmocka_unit_test(a_store_that_never_answers_holds_up_no_request))
+          cmocka_unit_test(a_crowd_comes_to_one_fetcher_after_its_desktops_were_too_busy_to_talk),
+          cmocka_unit_test(one_follower_resumes_though_the_others_are_too_busy_to_talk),
+          cmocka_unit_test(a_busy_crowd_closes_up_when_a_desktop_in_its_middle_dies),
+          cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
+          cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
+          cmocka_unit_test(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin),
+          cmocka_unit_test(a_crawling_holder_costs_no_time),
+          cmocka_unit_test(holders_share_a_download_by_their_speed),
+          cmocka_unit_test(a_store_that_never_answers_holds_up_no_request))

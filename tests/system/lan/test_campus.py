@@ -58,6 +58,17 @@ def test_a_dns_record_is_address_enough(lab, told_by):
     assert_shared(lab, agents)
 
 
+def test_a_dns_record_that_leads_to_the_internet_links_nothing(lab):
+    desktop = lab.desktop()
+    desktop.search_domain("isp.test")
+    lab.dns.add_service("_nearcache._tcp.isp.test", "cache.isp.test", 4000)
+    with lab.internet.listen(addresses.ORIGIN, 4000) as listener:
+        agent = desktop.agent()
+        with listener.accept()[0] as connection:
+            assert connection.recv(1) == b""
+    wait_until(lambda: "not private" in "".join(agent.status()["problems"]), "the reason")
+
+
 def test_anonymous_only_asks_dns_for_no_bootstrap_server(lab):
     desktop = lab.desktop()
     desktop.search_domain("school.test")
@@ -69,12 +80,12 @@ def test_anonymous_only_asks_dns_for_no_bootstrap_server(lab):
 
 @pytest.mark.parametrize("routed", [True, False], ids=["directly", "by relay"])
 def test_a_body_crosses_subnets(lab, routed):
-    first = subnet(lab, 0, 2)
-    subnets = [first, subnet(lab, 1, 2, bootstrap=first[0].host.address)]
-    wait_for_campus(subnets)
-    relay = spanner_of(first).host
-    holder, asker = (next(agent for agent in agents if agent is not spanner_of(agents))
-                     for agents in subnets)
+    first = subnet(lab, 0, 1)
+    second = subnet(lab, 1, 1, bootstrap=first[0].host.address)
+    wait_for_campus([first, second])
+    relay = first[0].host
+    holder, asker = subnet(lab, 0, 1) + subnet(lab, 1, 1)
+    wait_for_campus([[*first, holder], [*second, asker]])
     if not routed:
         asker.host.shell(f"ip route add blackhole {holder.host.address}")
     lab.uplink.limit_rate(200 * MBIT)

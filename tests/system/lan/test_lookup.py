@@ -70,6 +70,14 @@ def test_an_adc_peer_fetches_for_another_and_sends_none_of_its_headers(lab, forw
     assert asker.status()["bytes"]["peer"] >= 100 * KIB
 
 
+def test_a_response_that_varies_by_its_coding_can_be_fetched_for_a_peer(lab):
+    asker, _ = adc_group(lab)
+    for number in range(16):
+        file = lab.origin.add(f"/{number}", KIB, headers={"Vary": "Accept-Encoding"})
+        assert_intact(file, asker.get(file.url, headers={"Accept-Encoding": "gzip, br"}))
+    assert asker.status()["bytes"]["peer"] > 0
+
+
 @pytest.mark.parametrize("options", [{"headers": {"Cookie": "a=b"}}, {"query": "?token=1"},
                                      {"headers": {"Authorization": "Basic eDp5"}}], ids=str)
 def test_a_request_with_credentials_is_never_entrusted(lab, options):
