@@ -9,7 +9,7 @@ from lab import MIB
 from lab.agent import ROOT, binary
 from lab.machine import why_unavailable
 
-from . import crowds, holders
+from . import crowds, holders, speed
 from .rooms import ROOMS
 from .table import Plan
 
@@ -24,6 +24,13 @@ SCENARIOS = {
     "killed-fetcher": crowds.killed_fetcher,
     "slow-lan": crowds.slow_lan,
     "apt": crowds.apt,
+    "hits": speed.hits,
+    "spread-hits": speed.spread_hits,
+    "large": speed.large,
+    "peer-hits": speed.peer_hits,
+    "misses": speed.misses,
+    "idle": speed.idle,
+    "many-objects": speed.many_objects,
 }
 
 

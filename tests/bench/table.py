@@ -32,11 +32,14 @@ class Table:
 
     def row(self, room: Room, *cells: object, met: bool) -> None:
         """Only nearcache is held to the target."""
-        verdict = ""
         if isinstance(room, NearcacheRoom):
-            verdict = "met" if met else "MISSED"
-            self.misses += not met
-        self._print(*cells, verdict)
+            self.verdict(*cells, met=met)
+        else:
+            self._print(*cells, "")
+
+    def verdict(self, *cells: object, met: bool) -> None:
+        self.misses += not met
+        self._print(*cells, "met" if met else "MISSED")
 
     def _print(self, *cells: object) -> None:
         texts = [f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells]
