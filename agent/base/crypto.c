@@ -19,14 +19,14 @@ static void require(bool succeeded) {
 }
 
 Id crypto_md5(const void *data, size_t size) {
-    Id id;
+    Id id = {{0}};
     MD5_CTX state;
     require(MD5_Init(&state) && MD5_Update(&state, data, size) && MD5_Final(id.bytes, &state));
     return id;
 }
 
 Key crypto_sha256(const char *label, const void *data, size_t size) {
-    Key digest;
+    Key digest = {{0}};
     SHA256_CTX state;
     require(SHA256_Init(&state) && SHA256_Update(&state, label, strlen(label) + 1) &&
             SHA256_Update(&state, data, size) && SHA256_Final(digest.bytes, &state));
@@ -34,7 +34,7 @@ Key crypto_sha256(const char *label, const void *data, size_t size) {
 }
 
 Key crypto_derive(const Key *key, const char *label, const void *data, size_t size) {
-    Key derived;
+    Key derived = {{0}};
     HMAC_CTX *state = HMAC_CTX_new();
     require(state && HMAC_Init_ex(state, key->bytes, sizeof key->bytes, EVP_sha256(), NULL) &&
             HMAC_Update(state, (const uint8_t *)label, strlen(label) + 1) &&

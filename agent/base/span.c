@@ -34,10 +34,6 @@ bool span_alike(Span a, Span b) {
     return true;
 }
 
-bool span_is(Span span, const char *string) {
-    return span_alike(span, span_of(string));
-}
-
 bool span_starts(Span span, const char *prefix) {
     size_t size = strlen(prefix);
     return span.size >= size && span_is((Span){span.data, size}, prefix);

@@ -37,7 +37,9 @@ bool span_equal(Span a, Span b);
 
 /* These ignore letter case. */
 bool span_alike(Span a, Span b);
-bool span_is(Span span, const char *string);
+static inline bool span_is(Span span, const char *string) {
+    return span.size == strlen(string) && span_alike(span, (Span){string, span.size});
+}
 bool span_starts(Span span, const char *prefix);
 bool span_ends(Span span, const char *suffix);
 bool span_is_any(Span span, const char *const *strings, size_t count);

@@ -32,10 +32,6 @@ void text_append(Text *text, const void *data, size_t size) {
     text_commit(text, size);
 }
 
-void text_add(Text *text, const char *string) {
-    text_append(text, string, strlen(string));
-}
-
 void text_add_span(Text *text, Span span) {
     text_append(text, span.data, span.size);
 }

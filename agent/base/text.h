@@ -11,7 +11,9 @@ typedef struct {
 
 void text_deinit(Text *text);
 void text_append(Text *text, const void *data, size_t size);
-void text_add(Text *text, const char *string);
+static inline void text_add(Text *text, const char *string) {
+    text_append(text, string, strlen(string));
+}
 void text_add_span(Text *text, Span span);
 void text_add_char(Text *text, char c);
 void text_add_lower(Text *text, Span span);

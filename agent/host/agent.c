@@ -216,6 +216,8 @@ static void prepare_process(void) {
     /* Chunks come and go all the time; mapping each anew would cost a fault for every page. */
     mallopt(M_MMAP_THRESHOLD, (int)(2 * MIB));
     mallopt(M_TRIM_THRESHOLD, (int)(8 * MIB));
+    /* Each body that is freed would have the fast bins merged again. */
+    mallopt(M_MXFAST, 0);
 #endif
 }
 
@@ -319,6 +321,8 @@ int agent_run(const Settings *settings) {
         free(error);
         stop(agent);
     }
+    loop_run(&agent->loop);
+    store_flush(agent->store);
     loop_run(&agent->loop);
 
     loop_cancel(&agent->loop, &agent->overdue);

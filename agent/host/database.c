@@ -6,6 +6,10 @@
 #include <stdarg.h>
 #include <xxhash.h>
 
+#ifdef HAVE_XXH_DISPATCH
+#include <xxh_x86dispatch.h>
+#endif
+
 /* In this order, or SQLite silently loses the first two. */
 static const char format[] = "PRAGMA page_size = 16384;"
                              "PRAGMA auto_vacuum = INCREMENTAL;"
@@ -32,6 +36,7 @@ static const char schema[] =
 static bool check(Database *database, int result) {
     if (result != SQLITE_OK && !database->error)
         database->error = result;
+    database->has_met_damage |= result == SQLITE_CORRUPT || result == SQLITE_NOTADB;
     return result == SQLITE_OK;
 }
 
@@ -57,6 +62,12 @@ DatabaseOpening database_open(Database *database, const char *path, bool read_on
     int64_t version = database_value(database, database_query(database, "PRAGMA user_version", ""));
     if (version > DATABASE_VERSION)
         return DATABASE_NEWER;
+    if (read_only && !database->error) {
+        char *tuning =
+            string_printf("PRAGMA cache_size = -%lld", (long long)(STORE_READ_CACHE / KIB));
+        database_run(database, tuning);
+        free(tuning);
+    }
     if (read_only || database->error)
         return verdict(database);
     if (sqlite3_db_readonly(database->sqlite, "main"))
@@ -151,6 +162,21 @@ static void read_extents(Database *database, int64_t key, Extents *saved) {
     }
 }
 
+/* Whatever is amiss here is left for the STORE_READ that then follows. */
+static void prefetch(Database *database, StoredObject *object, int64_t size) {
+    sqlite3_stmt *row = database_query(
+        database, "SELECT checksum, data FROM chunks WHERE object = ? AND start = 0 AND size = ?",
+        "ii", object->key, size);
+    if (!database_next(database, row))
+        return;
+    const void *data = sqlite3_column_blob(row, 1);
+    if (sqlite3_column_bytes(row, 1) == size &&
+        (uint64_t)sqlite3_column_int64(row, 0) ==
+            database_checksum(object->key, 0, data, (size_t)size))
+        object->body = slice_copy(data, (size_t)size);
+    sqlite3_reset(row);
+}
+
 static void look_up(Database *database, StoreOp *op) {
     sqlite3_stmt *rows = database_query(
         database, "SELECT key, uses, size, reach, checksum, record FROM objects WHERE id = ?", "d",
@@ -164,6 +190,9 @@ static void look_up(Database *database, StoreOp *op) {
             extents_add(&object->saved, 0, size);
         else
             read_extents(database, object->key, &object->saved);
+        if (op->count == 1 && size > 0 && size <= op->end &&
+            extents_next_gap(&object->saved, 0) == size)
+            prefetch(database, object, size);
         const void *record = sqlite3_column_blob(rows, 5);
         size_t record_size = (size_t)sqlite3_column_bytes(rows, 5);
         if ((uint64_t)sqlite3_column_int64(rows, 4) ==

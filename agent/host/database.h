@@ -17,6 +17,7 @@ typedef struct {
         sqlite3_stmt *statement;
     } prepared[DATABASE_STATEMENTS];
     int error; /* the first since it was last cleared */
+    bool has_met_damage;
 } Database;
 
 typedef enum {

@@ -3,6 +3,7 @@
 #include "base/number.h"
 #include "host/log.h"
 #include "host/paths.h"
+#include "host/touches.h"
 #include "host/writer.h"
 
 #include <errno.h>
@@ -26,6 +27,10 @@ struct Store {
     Database reader;
 
     /* The loop's thread alone */
+    Loop *loop;
+    Touches touches;
+    Timer touches_due;
+    Timer wake_reader;
     int64_t pending;
     int64_t pending_writes;
     int64_t pending_bytes;
@@ -34,6 +39,7 @@ struct Store {
     int64_t objects;
     int64_t bytes;
     bool has_passing_problem;
+    bool is_condemned;
 
     /* Under the mutex */
     uv_mutex_t mutex;
@@ -48,6 +54,7 @@ struct Store {
     int64_t written_bytes;
     int error;
     bool disk_is_full;
+    bool is_corrupt;
     bool stopping;
 };
 
@@ -84,6 +91,7 @@ static void report_batch(Store *store, List *batch) {
     store->written_objects = writer->objects;
     store->written_bytes = writer->bytes;
     store->error = writer->error;
+    store->is_corrupt |= writer->database.has_met_damage;
     store->disk_is_full = writer->room < min64(writer->limit, MIB);
     uv_async_send(&store->news);
 }
@@ -119,22 +127,51 @@ static void run_writer(void *context) {
     uv_mutex_unlock(&store->mutex);
 }
 
+/* Lookups go several at a time, since to begin a transaction costs as much as one of them. */
+static void take_reads(Store *store, List *batch) {
+    List *queue = list_is_empty(&store->reads) ? &store->background_reads : &store->reads;
+    for (int count = 0; count < STORE_READ_BATCH && !list_is_empty(queue); count++) {
+        StoreOp *op = LIST_FIRST(queue, StoreOp, member);
+        if (count && op->kind != STORE_LOOKUP)
+            return;
+        list_append(batch, list_shift(queue));
+        if (op->kind != STORE_LOOKUP)
+            return;
+    }
+}
+
+static void read_batch(Database *reader, List *batch) {
+    bool are_several = batch->next != batch->previous;
+    if (are_several)
+        database_value(reader, database_query(reader, "BEGIN", ""));
+    LIST_EACH (op, batch, StoreOp, member) {
+        reader->error = 0;
+        database_read(reader, op);
+    }
+    if (!sqlite3_get_autocommit(reader->sqlite))
+        database_value(reader, database_query(reader, "ROLLBACK", ""));
+}
+
 static void run_reader(void *context) {
     Store *store = context;
+    List batch;
+    list_init(&batch);
     uv_mutex_lock(&store->mutex);
     while (!store->stopping) {
-        List *queue = list_is_empty(&store->reads) ? &store->background_reads : &store->reads;
-        if (list_is_empty(queue)) {
+        take_reads(store, &batch);
+        if (list_is_empty(&batch)) {
             uv_cond_wait(&store->readable, &store->mutex);
             continue;
         }
-        StoreOp *op = LIST_SHIFT(queue, StoreOp, member);
         uv_mutex_unlock(&store->mutex);
-        store->reader.error = 0;
-        database_read(&store->reader, op);
+        read_batch(&store->reader, &batch);
         uv_mutex_lock(&store->mutex);
-        list_append(&store->done, &op->member);
+        store->is_corrupt |= store->reader.has_met_damage;
+        while (!list_is_empty(&batch))
+            list_append(&store->done, list_shift(&batch));
+        uv_mutex_unlock(&store->mutex);
         uv_async_send(&store->news);
+        uv_mutex_lock(&store->mutex);
     }
     uv_mutex_unlock(&store->mutex);
 }
@@ -176,6 +213,24 @@ static void note_health(Store *store, int error, bool disk_is_full) {
     store->has_passing_problem = error || disk_is_full;
 }
 
+static char *verdict_path(const Store *store) {
+    return string_printf("%s/damaged", store->directory);
+}
+
+/* Damage deep in the file does not show when it is opened, so the next start is left a note. */
+static void condemn(Store *store) {
+    store->is_condemned = true;
+    char *path = verdict_path(store);
+    int note = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+    if (note >= 0)
+        close(note);
+    free(path);
+    set_problem(
+        store,
+        string_printf("The cache in %s is damaged. It is started anew when the agent restarts.",
+                      store->directory));
+}
+
 static void on_news(uv_async_t *handle) {
     Store *store = OWNER_OF(handle, Store, news);
     List done;
@@ -189,15 +244,21 @@ static void on_news(uv_async_t *handle) {
     store->bytes = store->written_bytes;
     int error = store->error;
     bool disk_is_full = store->disk_is_full;
+    bool is_corrupt = store->is_corrupt;
     uv_mutex_unlock(&store->mutex);
 
-    note_health(store, error, disk_is_full);
+    if (!is_corrupt)
+        note_health(store, error, disk_is_full);
+    else if (!store->is_condemned)
+        condemn(store);
     while (!list_is_empty(&done)) {
         StoreOp *op = LIST_SHIFT(&done, StoreOp, member);
-        if (op->damaged)
+        if (op->damaged && !is_corrupt)
             set_problem(store, string_printf("A damaged object was dropped from the cache in %s. "
                                              "The disk may be failing.",
                                              store->directory));
+        if (op->kind == STORE_LOOKUP)
+            touches_amend(&store->touches, op);
         count(store, op, -1);
         store_op_done(op);
     }
@@ -207,8 +268,11 @@ static void on_news(uv_async_t *handle) {
     free(evictions.items);
 }
 
-static void submit(void *context, StoreOp *op) {
-    Store *store = context;
+static void on_wake_reader(Timer *timer) {
+    uv_cond_signal(&OWNER_OF(timer, Store, wake_reader)->readable);
+}
+
+static void enqueue(Store *store, StoreOp *op) {
     bool refused = !store->usable || (can_be_lost(op) && store->pending_bytes > STORE_QUEUE_MAX);
     /* A lookup must see the changes that came before it, so it queues behind any that may matter.
      */
@@ -227,7 +291,39 @@ static void submit(void *context, StoreOp *op) {
                     &op->member);
     }
     uv_mutex_unlock(&store->mutex);
-    uv_cond_signal(in_order ? &store->writable : &store->readable);
+    /* The reader is woken once for all the requests of one turn of the loop. */
+    if (in_order)
+        uv_cond_signal(&store->writable);
+    else
+        loop_soon(store->loop, &store->wake_reader);
+}
+
+void store_flush(Store *store) {
+    List ops;
+    list_init(&ops);
+    touches_take(&store->touches, &ops);
+    loop_cancel(store->loop, &store->touches_due);
+    while (!list_is_empty(&ops))
+        enqueue(store, LIST_SHIFT(&ops, StoreOp, member));
+}
+
+static void on_touches_due(Timer *timer) {
+    store_flush(OWNER_OF(timer, Store, touches_due));
+}
+
+static void submit(void *context, StoreOp *op) {
+    Store *store = context;
+    if (op->kind == STORE_TOUCH) {
+        touches_add(&store->touches, op);
+        timer_set_by(&store->loop->timers, &store->touches_due,
+                     loop_now(store->loop) + STORE_TOUCH_DELAY);
+        if (op->pinned || store->touches.by_key.count >= STORE_TOUCHES_MAX)
+            store_flush(store);
+        return;
+    }
+    if (!is_read(op))
+        store_flush(store);
+    enqueue(store, op);
 }
 
 const StorePort store_port = {submit};
@@ -255,7 +351,10 @@ static const char *open_files(Store *store, const char *path) {
         return "another agent is using it";
     Database *database = &store->writer.database;
     DatabaseOpening opening = database_open(database, path, false);
-    if (opening == DATABASE_DAMAGED) {
+    char *verdict = verdict_path(store);
+    bool was_condemned = opening != DATABASE_NEWER && unlink(verdict) == 0;
+    free(verdict);
+    if (opening == DATABASE_DAMAGED || was_condemned) {
         database_close(database);
         set_aside(path);
         set_problem(store,
@@ -277,6 +376,10 @@ Store *store_open(Loop *loop, const char *directory, int64_t limit) {
     Store *store = NEW(Store);
     store->directory = alloc_string(directory);
     store->lock = -1;
+    store->loop = loop;
+    store->touches_due.fire = on_touches_due;
+    store->wake_reader.fire = on_wake_reader;
+    touches_init(&store->touches, 0);
     if (uv_mutex_init(&store->mutex) || uv_cond_init(&store->writable) ||
         uv_cond_init(&store->readable) || uv_async_init(&loop->uv, &store->news, on_news))
         abort();
@@ -327,6 +430,7 @@ static void on_closed(uv_handle_t *handle) {
     uv_mutex_destroy(&store->mutex);
     uv_cond_destroy(&store->writable);
     uv_cond_destroy(&store->readable);
+    touches_deinit(&store->touches);
     free(store->evictions.items);
     free(store->problem);
     free(store->directory);

@@ -23,5 +23,7 @@ Store *store_open(Loop *loop, const char *directory, int64_t limit);
 /* The node hears of evictions. */
 void store_start(Store *store, Node *node);
 StoreStatus store_status(const Store *store);
+/* Writes what has been put off. Before store_close, the loop must run once more after this. */
+void store_flush(Store *store);
 /* While operations are under way, the store keeps the loop running. */
 void store_close(Store *store);

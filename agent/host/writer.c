@@ -206,9 +206,11 @@ static bool update_record(Writer *writer, const StoreOp *op) {
 static bool touch(Writer *writer, const StoreOp *op) {
     static const char update[] =
         "UPDATE objects SET priority = ?, crowding = ?, uses = ? WHERE key = ?";
-    bool exists =
-        change(writer, database_query(&writer->database, update, "iiii", priority_for(writer, op),
-                                      op->crowding, op->uses, op->key));
+    /* The clock passes a whole flock of touches at the first, so that their order is kept. */
+    writer->clock += op->end;
+    int64_t priority = writer->clock - op->offset - op->weight - op->crowding;
+    bool exists = change(writer, database_query(&writer->database, update, "iiii", priority,
+                                                op->crowding, op->uses, op->key));
     set_pinned(writer, op->key, exists && op->pinned);
     return exists;
 }

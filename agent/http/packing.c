@@ -44,7 +44,8 @@ static bool is_plain_date(Span value, int64_t *time) {
 }
 
 void fields_pack(const Fields *fields, Text *out) {
-    for (const Field *field = fields->items; field < fields->items + fields->count; field++) {
+    for (size_t i = 0; i < fields->count; i++) {
+        const Field *field = &fields->items[i];
         size_t name = COUNT_OF(names) - 1;
         while (name && !span_equal(field->name, span_of(names[name])))
             name--;

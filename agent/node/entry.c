@@ -104,7 +104,8 @@ static void on_lookup(StoreOp *op) {
     entry_release(&entry);
 }
 
-Entry *entry_open(Node *node, const Id *id) {
+/* A body of up to `prefetched` comes along with its record. */
+static Entry *open_entry(Node *node, const Id *id, int64_t prefetched) {
     Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
     if (entry)
         return entry_retain(entry);
@@ -120,8 +121,13 @@ Entry *entry_open(Node *node, const Id *id) {
     env_after(node->env, &entry->patience, node->late_lookups ? 0 : STORE_LOOKUP_PATIENCE);
     StoreOp *op = store_op_new(STORE_LOOKUP, on_lookup, entry_retain(entry));
     op->id = *id;
+    op->end = prefetched;
     store_op_submit(node, op);
     return entry_retain(entry);
+}
+
+Entry *entry_open(Node *node, const Id *id) {
+    return open_entry(node, id, 0);
 }
 
 bool entry_is_within_reach(const Node *node, const Id *id) {
@@ -149,7 +155,7 @@ Entry *entry_open_url(Node *node, const Url *url, const Digest *digest) {
     Id id = crypto_md5(normal.data, normal.size);
     Key secret = seal_url_secret(text_span(&normal));
     text_deinit(&normal);
-    Entry *entry = entry_open(node, &id);
+    Entry *entry = open_entry(node, &id, STORE_PREFETCH_MAX);
     if (!entry->host) {
         entry->host = span_copy(url_bare_host(url));
         entry->secret = secret;

@@ -53,16 +53,16 @@ void fetch_on_end(Fetch *fetch, const Failure *failure);
 /* The store */
 
 typedef enum {
-    STORE_LOOKUP,    /* id -> objects; sees every change to that id that was submitted earlier */
-    STORE_READ,      /* key, offset, end -> chunks, without a gap from the one that has `offset` */
-    STORE_LIST,      /* -> objects (id, and summary as record): shareable, the last to go first */
-    STORE_CREATE,    /* id, key, record, summary, and as for STORE_TOUCH */
-    STORE_UPDATE,    /* id, key, record, summary */
-    STORE_WRITE,     /* id, key, offset, data; evicts to make room */
-    STORE_TOUCH,     /* key, weight, crowding, uses, pinned */
-    STORE_CROWD,     /* id, crowding */
-    STORE_DELETE,    /* id, key */
-    STORE_PURGE,     /* id -> count; leaves no trace on the disk */
+    STORE_LOOKUP, /* id, end -> objects; sees every change to that id that was submitted earlier */
+    STORE_READ,   /* key, offset, end -> chunks, without a gap from the one that has `offset` */
+    STORE_LIST,   /* -> objects (id, and summary as record): shareable, the last to go first */
+    STORE_CREATE, /* id, key, record, summary, and as for STORE_TOUCH */
+    STORE_UPDATE, /* id, key, record, summary */
+    STORE_WRITE,  /* id, key, offset, data; evicts to make room */
+    STORE_TOUCH,  /* key, weight, crowding, uses, pinned */
+    STORE_CROWD,  /* id, crowding */
+    STORE_DELETE, /* id, key */
+    STORE_PURGE,  /* id -> count; leaves no trace on the disk */
     STORE_PURGE_ALL, /* -> count */
 } StoreOpKind;
 
@@ -72,6 +72,7 @@ typedef struct {
     Text record;
     Extents saved;
     int64_t uses;
+    Slice body; /* if it is one chunk, and the lookup's `end` is no less */
 } StoredObject;
 
 typedef struct {

@@ -16,6 +16,8 @@ void saving_restore(Fill *fill, const StoredObject *object) {
     fill->saving.has_row = true;
     fill->saving.uses = object->uses;
     extents_add_all(&fill->saving.saved, &object->saved);
+    if (object->body.size && (int64_t)object->body.size == fill->record.length)
+        segments_insert(&fill->segments, 0, object->body);
     fill_recount(fill);
     fill->saving.saved_as_whole = fill_is_complete(fill);
 }

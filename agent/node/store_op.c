@@ -32,6 +32,7 @@ void store_op_done(StoreOp *op) {
     for (int64_t i = 0; op->objects && i < op->count; i++) {
         text_deinit(&op->objects[i].record);
         extents_deinit(&op->objects[i].saved);
+        slice_release(&op->objects[i].body);
     }
     for (int64_t i = 0; op->chunks && i < op->count; i++)
         slice_release(&op->chunks[i].data);

@@ -23,6 +23,7 @@ void campus_init(Campus *campus, Peers *peers, size_t links_max) {
                        .links_max = links_max,
                        .started_at = env_now(peers->env),
                        .tick.fire = on_tick};
+    campus->contacts = alloc_grow(NULL, 0, &campus->capacity, sizeof(Contact));
 }
 
 void campus_deinit(Campus *campus) {

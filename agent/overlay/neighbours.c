@@ -24,6 +24,7 @@ static void wake_at(Neighbours *neighbours, int64_t time) {
 
 void neighbours_init(Neighbours *neighbours, Campus *campus, const NeighbourConfig *config) {
     *neighbours = (Neighbours){.campus = campus, .config = *config, .tick.fire = on_tick};
+    neighbours->known = alloc_grow(NULL, 0, &neighbours->capacity, sizeof(Acquaintance));
 }
 
 void neighbours_deinit(Neighbours *neighbours) {

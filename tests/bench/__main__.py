@@ -9,7 +9,7 @@ from lab import MIB
 from lab.agent import ROOT, binary
 from lab.machine import why_unavailable
 
-from . import crowds, holders, speed
+from . import crowds, holders, soak, speed
 from .rooms import ROOMS
 from .table import Plan
 
@@ -31,6 +31,7 @@ SCENARIOS = {
     "misses": speed.misses,
     "idle": speed.idle,
     "many-objects": speed.many_objects,
+    "soak": soak.soak,
 }
 
 

@@ -80,6 +80,9 @@ function init(arguments)
         end
         return
     end
+    if count == 1 then
+        wrk.path, wrk.headers, request = prefix .. first, host, nil
+    end
     for i = 1, math.min(count, 200000) do
         requests[i] = wrk.format("GET", prefix .. first + math.random(count) - 1, host)
     end

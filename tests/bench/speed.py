@@ -35,9 +35,9 @@ def hits(_: Plan) -> Table:
         proxies = [rig.nginx(), rig.squid(memory=256), rig.nearcache()]
         for proxy in proxies:
             proxy.pin()
-            rig.load(proxy, "small", 100, connections=1)
+            rig.load(proxy, "small", connections=1)
         nginx, squid, ours = in_turn(
-            proxies, lambda proxy: rig.load(proxy, "small", 100, seconds=SECONDS).rate)
+            proxies, lambda proxy: rig.load(proxy, "small", seconds=SECONDS).rate)
         compare(table, "requests/s", "nginx", nginx, ours, least=1.1)
         compare(table, "requests/s", "squid", squid, ours)
     return table

@@ -103,6 +103,15 @@ static void on_frame(void *context, Desktop *from, const PeerMessage *message, s
         printf("%lld: desktop %d sends type %d, %zu bytes, offset %lld, reason %lld\n",
                (long long)room->world->now, index_of(room, from), message->type, size,
                (long long)message->offset, (long long)message->reason);
+    WireBytes heads = message->lines;
+    for (PeerLine line; !room->world->group && peer_line_take(&heads, &line);) {
+        for (const File *file = room->files; line.id.size && file < room->files + room->file_count;
+             file++) {
+            if (file->kind == FILE_PRIVATE && line.state == PEER_LINE_HELD &&
+                memcmp(line.id.data, &file->id, sizeof(Id)) == 0)
+                violate(room, "a private response was gossiped");
+        }
+    }
     if (message->url.size && !(from->config.fetch_for_peers && room->world->group))
         violate(room, "a URL crossed the LAN");
     if (message->type == PEER_INVALIDATE) {
@@ -164,6 +173,9 @@ void room_add_subnet(Room *room, size_t count, const NodeConfig *config, Desktop
 File *room_publish(Room *room, FileKind kind, int64_t size) {
     File *file = &room->files[room->file_count++];
     *file = (File){.kind = kind, .size = size, .lifetime = 3600};
+    char *url = room_url(room, file);
+    file->id = crypto_md5(url, strlen(url));
+    free(url);
     return file;
 }
 

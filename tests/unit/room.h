@@ -21,6 +21,7 @@ typedef enum {
 } FileKind;
 
 typedef struct {
+    Id id;
     FileKind kind;
     int64_t size;
     int64_t lifetime; /* seconds */

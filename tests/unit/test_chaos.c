@@ -54,6 +54,7 @@ static Room *furnish(uint64_t seed, Shape shape, bool with_disk_faults) {
     static const Key group = {{1}};
     static const int64_t sizes[] = {0, 1, 10000, 300000, 1500000, 5000000, 14000000};
     Room *room = room_new(seed, seed % 3 ? 5 * MIB : 50 * MIB, (int64_t)(seed % 4) * 10);
+    room->world->config.lan_delay = one_in(room, 4) ? below(room, 30) : 1;
     LookupScheme usual = one_in(room, 4) ? LOOKUP_AUTO : (LookupScheme)below(room, LOOKUP_ADC + 1);
     room->world->group = usual == LOOKUP_ADC || one_in(room, 8) ? &group : NULL;
     for (int64_t count = 2 + below(room, 5) + (shape == SHAPE_CAMPUS ? 2 : 0); count > 0; count--) {
@@ -67,6 +68,7 @@ static Room *furnish(uint64_t seed, Shape shape, bool with_disk_faults) {
             room_add(room, &config, with_disk_faults && one_in(room, 3) ? 6 * MIB : ENDLESS);
         desktop->lan_rate = one_in(room, 6) ? MIB / 2 : 100 * MIB;
         desktop->store_delay = one_in(room, 6) ? 60 : below(room, 2);
+        desktop->clock_offset = one_in(room, 6) ? below(room, 10 * HOUR) - 5 * HOUR : 0;
         desktop->is_walled = one_in(room, 6);
         link_up(room, desktop, shape);
         if (shape == SHAPE_CAMPUS)
@@ -165,13 +167,14 @@ static const char *play(uint64_t seed, bool is_harsh) {
     return violation;
 }
 
+/* Odd seeds are harsh, and even ones trouble only the LAN. */
 static void play_seeds(bool is_harsh) {
-    Span seeds = span_of(getenv("SEEDS") ? getenv("SEEDS") : "1-150");
+    Span seeds = span_of(getenv("SEEDS") ? getenv("SEEDS") : "1-300");
     int64_t first = span_number(span_cut(&seeds, '-'), ENDLESS);
     int64_t last = max64(first, span_number(seeds, ENDLESS));
     int failures = 0;
     for (int64_t seed = first; seed <= last; seed++) {
-        const char *violation = play((uint64_t)seed, is_harsh);
+        const char *violation = seed % 2 == is_harsh ? play((uint64_t)seed / 2, is_harsh) : NULL;
         if (violation)
             print_error("seed %lld: %s\n", (long long)seed, violation);
         failures += violation != NULL;

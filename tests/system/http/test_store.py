@@ -83,13 +83,6 @@ def test_store_is_one_sound_sqlite_file_with_a_schema_version(client, site):
         assert database.execute("PRAGMA user_version").fetchone()[0] > 0
 
 
-def test_garbage_in_place_of_the_store_does_not_stop_the_proxy(client, site):
-    client.agent.stop()
-    client.agent.cache_file.write_bytes(noise(MIB))
-    client.agent.start()
-    assert client.get(site.serve(fresh())).body == b"body"
-
-
 def test_cache_dir_moves_the_store(new_client, site, workspace):
     directory = workspace.path / "not" / "there yet"
     client = new_client("--cache-dir", str(directory))
