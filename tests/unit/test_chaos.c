@@ -52,7 +52,9 @@ static void draw_lookup(Room *room, LookupScheme usual, NodeConfig *config) {
 
 static Room *furnish(uint64_t seed, Shape shape, bool with_disk_faults) {
     static const Key group = {{1}};
-    static const int64_t sizes[] = {0, 1, 10000, 300000, 1500000, 5000000, 14000000};
+    static const int64_t sizes[] = {0, 1, 10000, 100000, 300000, 1100000, 5000000, 14000000};
+    /* The large ones take most of the time. */
+    int64_t size_count = (int64_t)COUNT_OF(sizes) - (seed % 7 != 0) - (seed % 21 != 0);
     Room *room = room_new(seed, seed % 3 ? 5 * MIB : 50 * MIB, (int64_t)(seed % 4) * 10);
     room->world->config.lan_delay = one_in(room, 4) ? below(room, 30) : 1;
     LookupScheme usual = one_in(room, 4) ? LOOKUP_AUTO : (LookupScheme)below(room, LOOKUP_ADC + 1);
@@ -78,7 +80,7 @@ static Room *furnish(uint64_t seed, Shape shape, bool with_disk_faults) {
     for (int64_t count = 1 + below(room, 3); count > 0; count--) {
         File *file =
             room_publish(room, one_in(room, 2) ? FILE_ORDINARY : (FileKind)below(room, FILE_KINDS),
-                         sizes[below(room, COUNT_OF(sizes) - (seed % 8 != 0))]);
+                         sizes[below(room, size_count)]);
         file->lifetime = one_in(room, 2) ? 3600 : 1 + below(room, 3);
         file->common = one_in(room, 2) ? 0 : below(room, file->size / 2 + 1);
     }
