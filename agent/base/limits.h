@@ -111,6 +111,8 @@
 #define ORIGIN_SILENCE (2 * SECOND) /* after which a new request does not join the fetch */
 #define PEER_STALL_TICKS 3
 #define PEER_GIVE_UP_TICKS 50
+#define PATIENCE_PEERS 8 /* for each so many busy peers, the waits for them are as long again */
+#define PATIENCE_FACTOR_MAX 4
 #define PROOF_HOLD_TICKS 5
 #define SLOW_PEER_PENALTY (10 * SECOND)
 #define BUSY_RETRY 50

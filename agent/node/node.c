@@ -1,5 +1,6 @@
 #include "node/state.h"
 
+#include "base/number.h"
 #include "node/coherency.h"
 #include "node/heads.h"
 #include "node/request.h"
@@ -118,6 +119,11 @@ void node_set_bootstrap(Node *node, bool has_bootstrap) {
 
 void node_remember_contact(Node *node, const Address *address) {
     campus_remember(&node->overlay.campus, address);
+}
+
+int node_patience(const Node *node) {
+    int64_t busy = (int64_t)peers_count_active(&node->overlay.peers, 0);
+    return (int)min64(1 + busy / PATIENCE_PEERS, PATIENCE_FACTOR_MAX);
 }
 
 bool node_keeps_home(const Node *node, Span host) {

@@ -272,7 +272,9 @@ static bool turn_to_peers(Fill *fill, Reader *reader, bool patient) {
         return true;
     }
     int64_t until = choice_retry_time(fill, hole);
-    if (!until || now - fill->race.busy_since >= (patient ? BUSY_GRACE_LAST_RESORT : BUSY_GRACE)) {
+    if (!until ||
+        now - fill->race.busy_since >=
+            (patient ? BUSY_GRACE_LAST_RESORT : (int64_t)BUSY_GRACE * node_patience(fill->node))) {
         /* Asking again is of use only if the holes have moved on since the last time. */
         if (reader->http && reader->searched_for != hole + 1) {
             reader->searched_for = hole + 1;

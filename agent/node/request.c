@@ -174,7 +174,7 @@ static bool is_ready(Reader *reader) {
 /* With no origin to fall back on, half a body is worse than a clear refusal. */
 static void give_up_unless_covered(Request *request) {
     Reader *reader = &request->reader;
-    if (reader->origin != ORIGIN_BARRED || race_is_covered(reader))
+    if ((reader->origin != ORIGIN_BARRED && !reader->origin_failed) || race_is_covered(reader))
         return;
     int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
     if (node_now(request->node) < deadline)
@@ -222,7 +222,7 @@ static int64_t origin_held_until(const Request *request) {
     if (request->queued_behind && others_will)
         return ENDLESS;
     if (request->first_since && others_will)
-        return request->first_since + ORIGIN_HOLD_PIPELINED;
+        return request->first_since + (int64_t)ORIGIN_HOLD_PIPELINED * node_patience(request->node);
     return request->reader.fill || list_is_empty(&entry->offers) ? entry->origin_held_until : 0;
 }
 

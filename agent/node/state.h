@@ -73,6 +73,9 @@ static inline bool node_serves(const Node *node) {
     return !node->paused && !node->uploads_barred;
 }
 
+/* By which waits for peers are multiplied. The more desktops are fetching, the less of the uplink
+ * each would get by giving up on the others. */
+int node_patience(const Node *node);
 /* Whether nothing about this host may cross the LAN. */
 bool node_keeps_home(const Node *node, Span host);
 Failure node_anonymous_failure(void);

@@ -205,13 +205,15 @@ void trial_on_tick(Timer *timer) {
     bool disturbed = elapsed > RACE_TICK * 2;
     fill_wake(fill);
     saving_tick(fill);
+    int patience = node_patience(fill->node);
     LIST_EACH (source, &fill->sources, Source, member) {
         source->ticks++;
         disturbed |= source->held_back;
         source->held_back = false;
         if (source->kind != SOURCE_PEER)
             continue;
-        if (source->position < source->credit || source->state == SOURCE_ASKING)
+        if ((source->position < source->credit || source->state == SOURCE_ASKING) &&
+            source->ticks % patience == 0)
             source->silent_ticks++;
         if (source->silent_ticks >= PEER_GIVE_UP_TICKS)
             source_peer_fail(source);

@@ -22,7 +22,10 @@ void pattern_write(Pattern pattern, int64_t offset, uint8_t *out, size_t size) {
     while (size) {
         /* Whole words, up to where the seed changes. */
         int64_t common = pattern.common / 8 * 8;
-        size_t words = offset % 8 ? 0 : (size_t)min64((int64_t)size, offset < common ? common - offset : ENDLESS) / 8;
+        size_t words =
+            offset % 8
+                ? 0
+                : (size_t)min64((int64_t)size, offset < common ? common - offset : ENDLESS) / 8;
         uint64_t seed = offset < common ? 0 : pattern.seed;
         uint64_t bare = word_at(0, offset);
         for (size_t i = 0; i < words; i++, bare += word_at(0, 8))

@@ -192,5 +192,11 @@ TEST(no_trouble_at_all_gives_a_wrong_body_or_a_request_that_never_ends) {
     play_seeds(true);
 }
 
-RUN_TESTS(cmocka_unit_test(no_trouble_on_the_lan_costs_a_download),
-          cmocka_unit_test(no_trouble_at_all_gives_a_wrong_body_or_a_request_that_never_ends))
+TEST(an_origin_that_breaks_off_just_before_the_head_goes_out_ends_the_request) {
+    assert_null(play(1393 / 2, true));
+}
+
+RUN_TESTS(
+    cmocka_unit_test(no_trouble_on_the_lan_costs_a_download),
+    cmocka_unit_test(no_trouble_at_all_gives_a_wrong_body_or_a_request_that_never_ends),
+    cmocka_unit_test(an_origin_that_breaks_off_just_before_the_head_goes_out_ends_the_request))
