@@ -25,7 +25,7 @@ CORE_HEADERS = {
 FORBIDDEN_CALLS = re.compile(
     r"(?<![\w>.*])(time|clock|clock_gettime|gettimeofday|localtime|mktime|s?rand|random|getenv"
     r"|system|f?printf|f?puts|f(open|read|write|gets)|socket|connect|read|write|open)\(")
-GLOBAL_STATE = re.compile(r"^\s*static (?!const |inline )[^(\n]*[=;]", re.MULTILINE)
+GLOBAL_STATE = re.compile(r"^\s*static (?!const |inline |\w+ \*const )[^(\n]*[=;]", re.MULTILINE)
 
 
 def faults_of(path: Path) -> Iterator[str]:
