@@ -69,6 +69,11 @@ void timer_soon(Timers *timers, Timer *timer) {
     list_append(&timers->soon, &timer->soon);
 }
 
+void timer_first(Timers *timers, Timer *timer) {
+    timer_cancel(timers, timer);
+    list_prepend(&timers->soon, &timer->soon);
+}
+
 bool timer_is_set(const Timer *timer) {
     return timer->heap_place || list_is_linked(&timer->soon);
 }

@@ -34,6 +34,8 @@ void timer_set(Timers *timers, Timer *timer, int64_t deadline);
 void timer_set_by(Timers *timers, Timer *timer, int64_t deadline);
 /* Fires in the current or next run. */
 void timer_soon(Timers *timers, Timer *timer);
+/* Ahead of all that are due. */
+void timer_first(Timers *timers, Timer *timer);
 void timer_cancel(Timers *timers, Timer *timer);
 bool timer_is_set(const Timer *timer);
 

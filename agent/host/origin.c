@@ -322,7 +322,8 @@ static void *start(void *context, const OriginRequest *request, Fetch *fetch) {
     set_fields(call, request->fields);
     if (request->for_peer)
         guard_destination(call, request->url);
-    loop_soon(call->loop, &call->step);
+    /* The origin is furthest away, so its request leaves before the query to the peers. */
+    timer_first(&call->loop->timers, &call->step);
     loop_after(call->loop, &call->watchdog, origin->settings->origin_timeout);
     return call;
 }

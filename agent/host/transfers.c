@@ -11,6 +11,7 @@ struct Transfers {
     size_t count;
     bool wants_drop;
     Timer drop;
+    Timer start;
 };
 
 typedef struct {
@@ -76,6 +77,10 @@ static void on_timeout(uv_timer_t *timer) {
     act(OWNER_OF(timer, Transfers, timer), CURL_SOCKET_TIMEOUT, 0);
 }
 
+static void on_start(Timer *timer) {
+    act(OWNER_OF(timer, Transfers, start), CURL_SOCKET_TIMEOUT, 0);
+}
+
 static int on_timer_change(CURLM *multi, long delay, void *context) {
     (void)multi;
     Transfers *transfers = context;
@@ -119,7 +124,7 @@ Transfers *transfers_new(Loop *loop) {
     if (curl_global_init(CURL_GLOBAL_DEFAULT))
         abort();
     Transfers *transfers = NEW(Transfers);
-    *transfers = (Transfers){.loop = loop, .drop.fire = on_drop};
+    *transfers = (Transfers){.loop = loop, .drop.fire = on_drop, .start.fire = on_start};
     uv_timer_init(&loop->uv, &transfers->timer);
     open_multi(transfers);
     return transfers;
@@ -140,6 +145,7 @@ static void on_closed(uv_handle_t *handle) {
 
 void transfers_close(Transfers *transfers) {
     loop_cancel(transfers->loop, &transfers->drop);
+    loop_cancel(transfers->loop, &transfers->start);
     curl_multi_cleanup(transfers->multi);
     free(transfers->parent_proxy);
     uv_close((uv_handle_t *)&transfers->timer, on_closed);
@@ -182,6 +188,7 @@ void transfer_start(Transfer *transfer) {
     if (curl_multi_add_handle(transfer->transfers->multi, transfer->easy))
         abort();
     transfer->added = true;
+    timer_first(&transfer->transfers->loop->timers, &transfer->transfers->start);
 }
 
 void transfer_deinit(Transfer *transfer) {

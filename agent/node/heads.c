@@ -81,8 +81,10 @@ void heads_announce(Entry *entry) {
     if (fill && (!is_first || is_brief) && !told->version && !head.whole &&
         !list_is_empty(&fill->sources))
         return;
-    overlay_tell(&entry->node->overlay, &entry->item.key, fill ? &head : NULL,
-                 is_first && told->version != head.version);
+    /* To wake every peer at once costs more than a small body that might cross twice. */
+    bool is_urgent = is_first && told->version != head.version &&
+                     (entry->pursuit || fill->record.length > RACE_LEAD);
+    overlay_tell(&entry->node->overlay, &entry->item.key, fill ? &head : NULL, is_urgent);
     *told = head;
 }
 
