@@ -5,7 +5,7 @@
 Span span_from(Span span, size_t start) {
     if (start > span.size)
         start = span.size;
-    return (Span){span.data + start, span.size - start};
+    return start ? (Span){span.data + start, span.size - start} : span;
 }
 
 static bool is_blank(char c) {

@@ -30,6 +30,7 @@ typedef struct {
     TargetState state;
     Dial *dial;
     int64_t backoff;
+    int64_t dialled_at;
     int64_t linked_at;
     Failure failure;
     Timer timer;
@@ -188,6 +189,7 @@ static void dial(Target *target, const char *host) {
         return;
     }
     target->state = TARGET_DIALLING;
+    target->dialled_at = loop_now(loop_of(target));
     loop_cancel(loop_of(target), &target->timer);
     target->dial = dial_start(target->dialler->transfers, span_of(host), target->port, NULL,
                               DIAL_TIMEOUT, on_dialled, target);
@@ -247,6 +249,16 @@ static bool is_stranger(const Target *target) {
     return !target->name;
 }
 
+/* If a crowd shook all hands at once, none might finish in time, and all would begin again. A host
+ * that does not answer costs nothing, so it soon stops counting. */
+static bool has_hands_full(const Dialler *dialler) {
+    size_t count = links_count_opening(dialler->links);
+    int64_t now = loop_now(dialler->links->loop);
+    LIST_EACH (target, &dialler->targets, Target, member)
+        count += target->state == TARGET_DIALLING && now - target->dialled_at < DIAL_BACKOFF;
+    return count >= DIALS_AT_ONCE;
+}
+
 static void on_timer(Timer *timer) {
     Target *target = OWNER_OF(timer, Target, timer);
     if (target->name ? target->is_visit && needs_no_link(target) : !target->place_count) {
@@ -256,6 +268,8 @@ static void on_timer(Timer *timer) {
         try_later(target);
     } else if (needs_no_link(target) || is_stranger(target)) {
         return;
+    } else if (target->kind == LINK_DISCOVERED && has_hands_full(target->dialler)) {
+        loop_after(loop_of(target), timer, DIAL_BACKOFF);
     } else if (target->name) {
         dial_by_name(target);
     } else {
@@ -348,9 +362,11 @@ bool dialler_lacks(const Dialler *dialler, const Id *id) {
     return !is_linked(dialler, id);
 }
 
-/* The lower ID dials. */
-static bool dials_first(const Dialler *dialler, const Id *id) {
-    return memcmp(&node_peers(dialler->links->node)->id, id, sizeof *id) < 0;
+/* The lower ID dials. The other tries later, in case a firewall stands one way. */
+static int64_t first_delay(const Dialler *dialler, const Id *id) {
+    if (memcmp(&node_peers(dialler->links->node)->id, id, sizeof *id) < 0)
+        return 0;
+    return DIAL_DEFER + (int64_t)dialler->count * DIAL_DEFER_PER_PEER;
 }
 
 void dialler_meet(Dialler *dialler, Span address, const Id *id) {
@@ -359,7 +375,7 @@ void dialler_meet(Dialler *dialler, Span address, const Id *id) {
         return;
     target->id = *id;
     target->identified = true;
-    loop_after(loop_of(target), &target->timer, dials_first(dialler, id) ? 0 : DIAL_DEFER);
+    loop_after(loop_of(target), &target->timer, first_delay(dialler, id));
 }
 
 /* With `place` NULL, every one. */
@@ -387,10 +403,7 @@ static void add_place(Dialler *dialler, Target *target, const Announcement *plac
     target->backoff = 0;
     if (target->place_count < DIAL_ADDRESSES_MAX)
         target->places[target->place_count++] = *place;
-    /* The other tries later, in case a firewall stands one way. */
-    int64_t delay = dials_first(dialler, &place->id)
-                        ? 0
-                        : DIAL_DEFER + (int64_t)dialler->count * DIAL_DEFER_PER_PEER;
+    int64_t delay = first_delay(dialler, &place->id);
     if (target->state == TARGET_WAITING)
         timer_set_by(&loop_of(target)->timers, &target->timer, loop_now(loop_of(target)) + delay);
 }

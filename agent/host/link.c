@@ -240,6 +240,13 @@ void links_close_unless(Links *links, LinkStays *stays, void *owner) {
     }
 }
 
+size_t links_count_opening(const Links *links) {
+    size_t count = 0;
+    LIST_EACH (link, &links->all, Link, member)
+        count += link->dialler && !link->closing && !(link->peer && link->peer->identified);
+    return count;
+}
+
 void links_close(Links *links) {
     LIST_EACH (link, &links->all, Link, member)
         close_link(link, NULL);

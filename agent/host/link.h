@@ -35,6 +35,8 @@ typedef bool LinkStays(void *owner, const struct sockaddr *local, bool configure
 void links_close_unless(Links *links, LinkStays *stays, void *owner);
 /* Takes the socket. If it returns true, `closed` follows. */
 bool links_dialled(Links *links, int socket, LinkKind kind, void *dialler);
+/* Those that were dialled here, and whose other end has not yet said who it is. */
+size_t links_count_opening(const Links *links);
 void links_close(Links *links);
 /* After the loop has run out. */
 void links_deinit(Links *links);

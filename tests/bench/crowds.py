@@ -46,11 +46,13 @@ def time_crowd(room: Room, size: int, name: str, kill: bool) -> tuple[bool, floa
 
 
 def measure_crowd(table: Table, room: Room, delay: int, size: int, *, kill: bool = False,
-                  most_copies: float = float("inf"), most_time: float = float("inf")) -> None:
+                  most_copies: float = float("inf"), most_time: float = float("inf"),
+                  name: str = "") -> None:
     lone = room.lone_seconds(size)
     # A room that shares is bound by the processor, and varies; the others are bound by the uplink.
     runs = RUNS if isinstance(room, NearcacheRoom) and not kill else 1
-    intact, copies, seconds = zip(*(time_crowd(room, size, f"/{run}", kill) for run in range(runs)))
+    intact, copies, seconds = zip(*(time_crowd(room, size, f"{name}/{run}", kill)
+                                    for run in range(runs)))
     table.row(room, len(room.desktops), delay, room.name, "yes" if all(intact) else "NO",
               median(copies), max(copies), median(seconds) / lone, max(seconds) / lone,
               met=all(intact) and median(copies) <= most_copies
@@ -69,12 +71,14 @@ def crowd(plan: Plan) -> Table:
 
 def hundred(plan: Plan) -> Table:
     """A hundred agents find each other, and ask for one cold file at once."""
-    size = plan.size or FILE_SIZE
-    table = Table(f"A large subnet asks for the same {size // MIB} MiB at once, uplink 10 Mbit/s",
-                  "at most 1.2 copies", *COLUMNS)
+    size = plan.size or 4 * MIB
+    table = Table(f"A large subnet asks for the same {size // MIB} MiB at once, uplink 2 and then "
+                  "10 Mbit/s", "at most 1.2 copies", *COLUMNS)
     for count in plan.desktops or [100]:
-        with NearcacheRoom.open(count, uplink=10 * MBIT, addressing=Addressing.IPV4) as room:
-            measure_crowd(table, room, 0, size, most_copies=1.2)
+        with NearcacheRoom.open(count, addressing=Addressing.IPV4) as room:
+            for rate in (2, 10):
+                room.lab.uplink.limit_rate(rate * MBIT)
+                measure_crowd(table, room, 0, size, most_copies=1.2, name=f"/{rate}")
             print(f"{count} agents were linked to each other after {room.seconds_to_link:.0f} s")
     return table
 

@@ -133,7 +133,7 @@ class NearcacheRoom(Room):
         in_parallel(Desktop.start_avahi, desktops, width=len(desktops))
         started = time.monotonic()
         self.agents = in_parallel(lambda desktop: desktop.agent(**settings), desktops)
-        wait_for_mesh(self.agents, TIMEOUT)
+        wait_for_mesh(self.agents, 600)
         self.seconds_to_link = time.monotonic() - started
         self.proxies = [agent.proxy for agent in self.agents]
 
