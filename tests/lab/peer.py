@@ -13,6 +13,7 @@ from .waiting import PATIENCE
 
 HELLO, PING, QUERY, OFFER, GET, PROGRESS, DATA, CREDIT, END, LINES, INVALIDATE = range(1, 12)
 ROLE, CONTACTS, INTRODUCE, DIGEST, SEEK, FOUND, PARCEL, ENTRUST, MEMBERS = range(12, 21)
+FOUND_BY_MDNS = 1
 NAMES = ("version node name flags rank interval guid id ttl proof token transfer offset reason "
          "hops lines sealed reached holder lookup role address spanners spares bits url asker "
          "count members codings").split()
@@ -95,14 +96,14 @@ class Peer:
     """One greeted link to an agent."""
 
     def __init__(self, connection: socket.socket, name: str = "scripted",
-                 node: bytes | None = None) -> None:
+                 node: bytes | None = None, **hello: int) -> None:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         connection.settimeout(PATIENCE)
         self.socket = context.wrap_socket(connection)
         self._input = self.socket.makefile("rb")
         self.send(HELLO, version=1, node=node or os.urandom(16), name=name.encode(),
-                  interval=60_000)
+                  interval=60_000, **hello)
         self.hello = self.expect(HELLO)
 
     def send(self, kind: int, extra: bytes = b"", **fields: int | bytes) -> None:

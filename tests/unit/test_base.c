@@ -70,6 +70,20 @@ TEST(timers_fire_in_order_unless_cancelled) {
     timers_deinit(&timers);
 }
 
+TEST(a_timer_can_be_put_ahead_of_all_that_are_due) {
+    Timers timers;
+    int64_t last = 0;
+    Probe soon = {{.fire = on_probe}, &last};
+    Probe first = soon;
+    timers_init(&timers);
+    timer_soon(&timers, &soon.timer);
+    timer_soon(&timers, &first.timer);
+    timer_first(&timers, &first.timer);
+    assert_true(timers_fire(&timers, 0));
+    assert_true(soon.last && !first.last);
+    timers_deinit(&timers);
+}
+
 TEST(printable_text_keeps_letters_and_loses_controls_and_bad_utf8) {
     Text text = {0};
     text_add_printable(&text, span_of("B\xc3\xbcro \x1b[2J\n\xff\xc0\x80\xed\xa0\x80\xe2\x82"));
@@ -116,6 +130,7 @@ TEST(a_seal_opens_only_whole_and_with_its_key_and_context) {
 
 RUN_TESTS(cmocka_unit_test(extents_agree_with_a_bitmap),
           cmocka_unit_test(timers_fire_in_order_unless_cancelled),
+          cmocka_unit_test(a_timer_can_be_put_ahead_of_all_that_are_due),
           cmocka_unit_test(printable_text_keeps_letters_and_loses_controls_and_bad_utf8),
           cmocka_unit_test(numbers_saturate_instead_of_wrapping),
           cmocka_unit_test(quantities_are_read_as_people_write_them),

@@ -52,6 +52,29 @@ TEST(auto_floods_among_32_peers_and_is_directed_above_that) {
     room_free(room);
 }
 
+TEST(news_of_small_bodies_is_flooded_in_batches) {
+    Room *room = subnet_of(2, LOOKUP_FLOOD, 1);
+    int64_t began_at = room->world->now;
+    for (int i = 0; i < 20; i++) {
+        room_get(room, room->desktops[0], room_publish(room, FILE_ORDINARY, 10000), NULL);
+        room_run(room, SECOND, true);
+    }
+    assert_in_range(room->frames[PEER_LINES], 1, (room->world->now - began_at) / GOSSIP_DELAY);
+    room_free(room);
+}
+
+TEST(an_anonymous_search_asks_nobody_to_renew_a_digest) {
+    Room *room = subnet_of(2, LOOKUP_DIGEST, 1);
+    File *file = room_publish(room, FILE_ORDINARY, 1000);
+    get(room, 0, file);
+    Peer *holder = LIST_FIRST(&node_peers(room->desktops[1]->node)->up, Peer, member);
+    bits_reset(&holder->digest, holder->digest.count);
+    node_set_anonymous_only(room->desktops[1]->node, true);
+    assert_true(get(room, 1, file)->from_peer);
+    assert_int_equal(holder->digest_asked_at, 0);
+    room_free(room);
+}
+
 TEST(agents_of_any_two_schemes_serve_each_other) {
     for (LookupScheme holder = LOOKUP_FLOOD; holder <= LOOKUP_ADC; holder++) {
         Room *room = grouped_room(holder);
@@ -325,6 +348,8 @@ TEST(packed_fields_come_back_letter_for_letter) {
 }
 
 RUN_TESTS(cmocka_unit_test(auto_floods_among_32_peers_and_is_directed_above_that),
+          cmocka_unit_test(news_of_small_bodies_is_flooded_in_batches),
+          cmocka_unit_test(an_anonymous_search_asks_nobody_to_renew_a_digest),
           cmocka_unit_test(agents_of_any_two_schemes_serve_each_other),
           cmocka_unit_test(every_scheme_pulls_one_copy_for_a_crowd),
           cmocka_unit_test(the_keepers_sort_out_a_crowd_of_100_without_its_flooding),

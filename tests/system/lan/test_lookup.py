@@ -1,9 +1,13 @@
 """Each lookup scheme serves real downloads, and agents fetch for each other only within bounds."""
 
+import contextlib
+
 import pytest
 
 from lab import KIB, MBIT, MIB, Origin, wait_for_mesh
 from lab.campus import assert_shared, subnet
+from lab.desktop import PEER_PORT
+from lab.peer import FOUND_BY_MDNS, LINES, OFFER, QUERY, Peer, id_of
 from lab.room import assert_intact, finish_all, start_all
 
 SCHEMES = ["flood", "directed", "digest", "inter-q-intra-s", "inter-s-intra-q"]
@@ -27,6 +31,20 @@ def test_a_room_that_asks_at_once_pulls_one_copy_under(make_lab, lookup):
     file = lab.origin.add("/file", 6 * MIB)
     assert_intact(file, *finish_all(start_all(agents, file.url)))
     assert lab.uplink.bytes <= 1.2 * file.size
+
+
+@pytest.mark.parametrize("lookup", SCHEMES)
+def test_a_peer_that_knows_of_no_schemes_is_still_asked_and_answered(lab, lookup):
+    agent = lab.desktop().agent(lookup=lookup)
+    file = lab.origin.add("/file", KIB)
+    with contextlib.closing(Peer(lab.desktop().connect(agent.host.address, PEER_PORT),
+                                 flags=FOUND_BY_MDNS)) as older:
+        agent.wait_for_peers(1)
+        assert_intact(file, agent.get(file.url))
+        assert older.expect(QUERY)["id"] == id_of(file.url)
+        assert id_of(file.url) in older.expect(LINES)["lines"]
+        guid = older.query(file.url)
+        assert older.expect(OFFER)["guid"] == guid
 
 
 def test_a_post_outdates_a_copy_that_only_the_keepers_know_of(lab):

@@ -8,7 +8,7 @@ import pytest
 
 from lab import KIB, Body, Origin, addresses, npm, wait_until
 from lab.authority import Authority
-from lab.peer import OFFER, id_of
+from lab.peer import DIGEST, FOUND_BY_MDNS, OFFER, id_of
 from lab.room import assert_intact, hold
 from lab.supplier import Copy
 from system.trust import digests
@@ -16,6 +16,8 @@ from system.trust.steps import (LISTED, UNLISTED, assert_from_origin, assert_fro
                                 lines_until, new_file_on, trusting, wait_for_mismatch)
 
 UNTRUSTED_CERTIFICATE = 60  # curl's exit code.
+LOOKUP_DIGEST = 4
+BITS_OF_ONE_OBJECT = 4
 
 
 @pytest.fixture
@@ -105,6 +107,19 @@ def test_in_a_group_https_without_a_digest_is_shared(intercepting, file):
     form_group(holder, asker)
     hold(file, holder, **trusting(holder.certificate))
     assert_from_peer(file, asker, **trusting(asker.certificate))
+
+
+def test_what_only_members_may_have_is_left_out_of_the_digest_after_leaving(lab, intercepting, file,
+                                                                            link):
+    agent, = intercepting(1, lookup="digest")
+    form_group(agent)
+    hold(file, agent, **trusting(agent.certificate))
+    new_file_on(lab, agent)
+    agent.command("group", "leave")
+    peer = link(agent, flags=FOUND_BY_MDNS, lookup=LOOKUP_DIGEST)
+    while not (bits := peer.expect(DIGEST).get("bits")):
+        continue
+    assert sum(byte < 0x80 for byte in bits) <= BITS_OF_ONE_OBJECT
 
 
 def test_a_lying_peer_cannot_change_vouched_https_content(agent, secure_origin, supply):

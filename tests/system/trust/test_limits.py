@@ -2,18 +2,20 @@
 
 import contextlib
 import os
+import select
 import time
 
 import pytest
 
 from lab import MIB, wait_until
 from lab.desktop import PEER_PORT
-from lab.peer import (DATA, GET, INVALIDATE, LINES, OFFER, QUERY, derive, frame, id_of, line_head,
-                      secret_of)
+from lab.peer import (DATA, FOUND_BY_MDNS, GET, INVALIDATE, LINES, MEMBERS, OFFER, QUERY, ROLE, derive,
+                      frame, id_of, line_head, listed_address, secret_of)
 from lab.room import hold
 from system.trust.steps import assert_shares, is_greeted, new_file_on, rejected
 
 LINKS_PER_ADDRESS = 8
+DIALS_AT_ONCE = 6
 QUERY_BURST, QUERY_RATE = 2000, 500
 GROWTH_MAX = 32 * MIB
 LINES_ROOM = 36 * MIB  # What a full table of cache lines takes with the sanitizer's padding.
@@ -32,6 +34,7 @@ FLOODS = {
     "queries": (lambda: frame(QUERY, guid=noise(), id=noise(), proof=noise(), ttl=8), 20_000),
     "invalidations": (lambda: frame(INVALIDATE, guid=noise(), id=noise(), ttl=8), 10_000),
     "gossip": (gossip, 60),
+    "roles": (lambda: frame(ROLE, role=1), 2000),
     "requests": (lambda: frame(GET, token=noise(), transfer=noise(), sealed=noise() * 3), 10_000),
 }
 
@@ -72,6 +75,21 @@ def test_silent_connections_from_one_address_are_not_all_kept(lab, closing):
         closing(crowd.connect(agent.host.address, PEER_PORT))
     assert is_greeted(lab.desktop(), agent.host.address)
     assert len(agent.host.accepted_links()) <= LINKS_PER_ADDRESS + 1
+
+
+def test_an_agent_that_hears_of_a_crowd_shakes_few_hands_at_a_time(lab, link, closing):
+    agent, crowd = lab.desktop().agent(), lab.desktop()
+    listener = closing(crowd.listen(crowd.address, PEER_PORT))
+    address = listed_address(crowd.address, PEER_PORT)
+    link(agent, flags=FOUND_BY_MDNS).send(
+        MEMBERS, members=b"".join(b"\xff" * 15 + bytes([n]) + address for n in range(30)))
+    unanswered = []
+    for _ in range(30):
+        unanswered.append(listener.accept()[0])
+        if len(unanswered) == DIALS_AT_ONCE:
+            assert select.select([listener], [], [], 0.2)[0] == []
+            while unanswered:
+                unanswered.pop().close()
 
 
 @pytest.mark.parametrize("kind", FLOODS)
