@@ -4,10 +4,10 @@ import contextlib
 
 import pytest
 
-from lab import KIB, MBIT, MIB, Origin, wait_for_mesh
+from lab import KIB, MBIT, MIB, Origin, wait_for_mesh, wait_until
 from lab.campus import assert_shared, subnet
 from lab.desktop import PEER_PORT
-from lab.peer import FOUND_BY_MDNS, LINES, OFFER, QUERY, Peer, id_of
+from lab.peer import FOUND_BY_MDNS, LINES, OFFER, QUERY, Peer, id_of, line_head
 from lab.room import assert_intact, finish_all, start_all
 
 SCHEMES = ["flood", "directed", "digest", "inter-q-intra-s", "inter-s-intra-q"]
@@ -39,7 +39,8 @@ def test_a_peer_that_knows_of_no_schemes_is_still_asked_and_answered(lab, lookup
     file = lab.origin.add("/file", KIB)
     with contextlib.closing(Peer(lab.desktop().connect(agent.host.address, PEER_PORT),
                                  flags=FOUND_BY_MDNS)) as older:
-        agent.wait_for_peers(1)
+        older.send(LINES, lines=line_head(id_of(file.url)))
+        wait_until(lambda: agent.status()["lines"], "its cache line")
         assert_intact(file, agent.get(file.url))
         assert older.expect(QUERY)["id"] == id_of(file.url)
         assert id_of(file.url) in older.expect(LINES)["lines"]
