@@ -91,6 +91,8 @@
 #define STORE_QUEUE_MAX (64 * MIB)
 #define STORE_DISK_HEADROOM (32 * MIB)
 #define STORE_JOURNAL_MAX (8 * MIB)
+#define STORE_RETRY (5 * SECOND)
+#define STORE_RETRY_BATCH 256
 #define STORE_VACUUM_DELAY 200
 #define STORE_VACUUM_PAGES 256
 #define STORE_CLOSE_PATIENCE (10 * SECOND)
@@ -166,6 +168,7 @@
 #define DIAL_ADDRESSES_MAX 8
 #define DIAL_TIMEOUT (3 * SECOND)
 #define DIALS_AT_ONCE 6
+#define DIAL_TURN (2 * SECOND) /* after which a handshake no longer keeps others waiting */
 #define RESOLVE_FREELY_MAX 8
 #define RESOLVE_PAUSE_PER_PEER 250
 #define MEMBERS_PAUSE 250
@@ -279,7 +282,6 @@
 #define AUTHORITY_DAYS 3650
 #define CERTIFICATE_DAYS 90
 
-/* Control */
 /* Status */
 #define LEDGER_HOURS ((int64_t)31 * 24)
 #define LEDGER_SAVE_DELAY (5 * MINUTE)
@@ -291,5 +293,6 @@
 #define TUNNEL_NOTABLE MIB
 #define DISK_NEARLY_FULL (512 * MIB)
 
+/* Control */
 #define CONTROL_SESSIONS_MAX 128
 #define CONTROL_TIMEOUT (30 * SECOND)

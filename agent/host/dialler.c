@@ -85,11 +85,15 @@ static Failure untrusted_failure(void) {
                       "It is not reached through a trusted network; see `nearcache network`.");
 }
 
+static bool is_configured(const Target *target) {
+    return target->name && target->namer == NAMED_BY_USER;
+}
+
 static bool runs_over_trusted_network(const Target *target, int socket) {
     struct sockaddr_storage local = {0};
     getsockname(socket, (struct sockaddr *)&local, &(socklen_t){sizeof local});
     return networks_carry_peers(target->dialler->networks, (struct sockaddr *)&local,
-                                target->name && target->namer == NAMED_BY_USER);
+                                is_configured(target));
 }
 
 /* Asks the kernel for the route, which sends nothing. Where a name leads shows only later. */
@@ -154,7 +158,8 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
     }
     if (socket >= 0 && target->kind == LINK_DISCOVERED)
         ask_for_members(target->dialler);
-    if (socket < 0 || !links_dialled(target->dialler->links, socket, target->kind, target)) {
+    if (socket < 0 || !links_dialled(target->dialler->links, socket, target->kind,
+                                     is_configured(target), target)) {
         try_later(target);
         return;
     }

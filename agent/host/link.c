@@ -14,6 +14,8 @@ struct Link {
     Peer *peer; /* once the handshake is done */
     void *dialler;
     LinkKind kind;
+    bool is_configured;
+    int64_t began_at;
     bool was_up;
     bool closing;
     struct sockaddr_storage local;
@@ -200,8 +202,10 @@ void links_accept(Links *links, uv_stream_t *server, LinkAdmits *admits, void *o
     begin(links, link, admits, owner);
 }
 
-bool links_dialled(Links *links, int socket, LinkKind kind, void *dialler) {
+bool links_dialled(Links *links, int socket, LinkKind kind, bool is_configured, void *dialler) {
     Link *link = NEW(Link);
+    link->is_configured = is_configured;
+    link->began_at = loop_now(links->loop);
     link->dialler = dialler;
     link->kind = kind;
     link->stream = stream_adopt(links->loop, socket, &handler, link);
@@ -229,8 +233,7 @@ void links_set_group(Links *links, const Key *key) {
 void links_close_unless(Links *links, LinkStays *stays, void *owner) {
     static const char reason[] = "its network is gone or not trusted";
     LIST_EACH (link, &links->all, Link, member) {
-        if (link->closing || stays(owner, (struct sockaddr *)&link->local,
-                                   link->dialler && link->kind != LINK_DISCOVERED))
+        if (link->closing || stays(owner, (struct sockaddr *)&link->local, link->is_configured))
             continue;
         text_deinit(&link->tls.output);
         if (link->peer)
@@ -243,7 +246,8 @@ void links_close_unless(Links *links, LinkStays *stays, void *owner) {
 size_t links_count_opening(const Links *links) {
     size_t count = 0;
     LIST_EACH (link, &links->all, Link, member)
-        count += link->dialler && !link->closing && !(link->peer && link->peer->identified);
+        count += link->dialler && !link->closing && !(link->peer && link->peer->identified) &&
+                 loop_now(links->loop) - link->began_at < DIAL_TURN;
     return count;
 }
 

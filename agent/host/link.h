@@ -34,8 +34,8 @@ void links_accept(Links *links, uv_stream_t *server, LinkAdmits *admits, void *o
 typedef bool LinkStays(void *owner, const struct sockaddr *local, bool configured);
 void links_close_unless(Links *links, LinkStays *stays, void *owner);
 /* Takes the socket. If it returns true, `closed` follows. */
-bool links_dialled(Links *links, int socket, LinkKind kind, void *dialler);
-/* Those that were dialled here, and whose other end has not yet said who it is. */
+bool links_dialled(Links *links, int socket, LinkKind kind, bool is_configured, void *dialler);
+/* Those that were just dialled here, and whose other end has not yet said who it is. */
 size_t links_count_opening(const Links *links);
 void links_close(Links *links);
 /* After the loop has run out. */

@@ -1,14 +1,13 @@
 #include "host/store.h"
 
 #include "base/number.h"
+#include "host/cache_file.h"
+#include "host/doubts.h"
 #include "host/log.h"
-#include "host/paths.h"
 #include "host/touches.h"
 #include "host/writer.h"
 
-#include <errno.h>
-#include <sys/file.h>
-#include <unistd.h>
+#include <sys/stat.h>
 
 enum {
     ORDER_BUCKETS = 4096
@@ -16,8 +15,7 @@ enum {
 
 struct Store {
     Node *node;
-    char *directory;
-    int lock;
+    CacheFile file;
     bool usable;
     int64_t limit;
     char *problem;
@@ -30,6 +28,8 @@ struct Store {
     Loop *loop;
     Touches touches;
     Timer touches_due;
+    Doubts doubts;
+    Timer deletions_due;
     Timer wake_reader;
     int64_t pending;
     int64_t pending_writes;
@@ -39,7 +39,6 @@ struct Store {
     int64_t objects;
     int64_t bytes;
     bool has_passing_problem;
-    bool is_condemned;
 
     /* Under the mutex */
     uv_mutex_t mutex;
@@ -57,6 +56,11 @@ struct Store {
     bool is_corrupt;
     bool stopping;
 };
+
+static void move_all(List *from, List *to) {
+    while (!list_is_empty(from))
+        list_append(to, list_shift(from));
+}
 
 static bool is_read(const StoreOp *op) {
     return op->kind == STORE_LOOKUP || op->kind == STORE_READ || op->kind == STORE_LIST;
@@ -80,8 +84,7 @@ static void take_batch(Store *store, List *batch) {
 
 static void report_batch(Store *store, List *batch) {
     Writer *writer = &store->writer;
-    while (!list_is_empty(batch))
-        list_append(&store->done, list_shift(batch));
+    move_all(batch, &store->done);
     for (size_t i = 0; i < writer->evictions.count; i++) {
         Evictions *all = &store->evictions;
         all->items = alloc_grow(all->items, all->count, &all->capacity, sizeof(Eviction));
@@ -167,8 +170,7 @@ static void run_reader(void *context) {
         read_batch(&store->reader, &batch);
         uv_mutex_lock(&store->mutex);
         store->is_corrupt |= store->reader.has_met_damage;
-        while (!list_is_empty(&batch))
-            list_append(&store->done, list_shift(&batch));
+        move_all(&batch, &store->done);
         uv_mutex_unlock(&store->mutex);
         uv_async_send(&store->news);
         uv_mutex_lock(&store->mutex);
@@ -206,29 +208,80 @@ static void count(Store *store, const StoreOp *op, int step) {
 static void note_health(Store *store, int error, bool disk_is_full) {
     if (error || disk_is_full)
         set_problem(store,
-                    string_printf("Nothing can be added to the cache in %s: %s.", store->directory,
+                    string_printf("Nothing can be added to the cache in %s: %s.",
+                                  store->file.directory,
                                   disk_is_full ? "the disk is full" : sqlite3_errstr(error)));
     else if (store->has_passing_problem)
         set_problem(store, NULL);
     store->has_passing_problem = error || disk_is_full;
 }
 
-static char *verdict_path(const Store *store) {
-    return string_printf("%s/damaged", store->directory);
+static void open_database(Store *store) {
+    const char *cause = cache_file_open(&store->file, &store->writer.database, &store->reader);
+    store->usable = !cause;
+    if (cause)
+        set_problem(store,
+                    string_printf("The cache in %s cannot be used: %s. Only small objects are "
+                                  "kept, in memory.",
+                                  store->file.directory, cause));
+    else if (store->file.was_damaged)
+        set_problem(store,
+                    string_printf("The cache was damaged, and has been started anew. The old "
+                                  "file is %s, and can be deleted.",
+                                  store->file.aside));
+    if (cause) {
+        database_close(&store->reader);
+        database_close(&store->writer.database);
+    }
 }
 
-/* Damage deep in the file does not show when it is opened, so the next start is left a note. */
-static void condemn(Store *store) {
-    store->is_condemned = true;
-    char *path = verdict_path(store);
-    int note = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-    if (note >= 0)
-        close(note);
-    free(path);
-    set_problem(
-        store,
-        string_printf("The cache in %s is damaged. It is started anew when the agent restarts.",
-                      store->directory));
+static void start_threads(Store *store) {
+    if (!store->usable)
+        return;
+    writer_init(&store->writer, store->file.directory, store->limit);
+    store->objects = store->written_objects = store->writer.objects;
+    store->bytes = store->written_bytes = store->writer.bytes;
+    if (uv_thread_create(&store->threads[0], run_writer, store) ||
+        uv_thread_create(&store->threads[1], run_reader, store))
+        abort();
+}
+
+/* What is still queued is failed. */
+static void close_database(Store *store) {
+    if (!store->usable)
+        return;
+    uv_mutex_lock(&store->mutex);
+    move_all(&store->writes, &store->done);
+    move_all(&store->reads, &store->done);
+    move_all(&store->background_reads, &store->done);
+    store->stopping = true;
+    uv_cond_signal(&store->writable);
+    uv_cond_signal(&store->readable);
+    uv_mutex_unlock(&store->mutex);
+    for (size_t i = 0; i < COUNT_OF(store->threads); i++)
+        uv_thread_join(&store->threads[i]);
+    /* The last connection to close folds the journal into the file, if it can write. */
+    database_close(&store->reader);
+    writer_deinit(&store->writer);
+    store->writer = (Writer){0};
+}
+
+/* For damage deep in the file, which does not show when it is opened. */
+static void start_anew(Store *store) {
+    close_database(store);
+    store->stopping = store->is_corrupt = store->has_passing_problem = false;
+    store->error = 0;
+    store->objects = store->written_objects = store->bytes = store->written_bytes = 0;
+    cache_file_set_aside(&store->file);
+    open_database(store);
+    start_threads(store);
+    uv_async_send(&store->news);
+}
+
+static void plan_deletions(Store *store) {
+    if (store->usable && store->doubts.by_key.count)
+        timer_set_by(&store->loop->timers, &store->deletions_due,
+                     loop_now(store->loop) + STORE_RETRY);
 }
 
 static void on_news(uv_async_t *handle) {
@@ -236,8 +289,7 @@ static void on_news(uv_async_t *handle) {
     List done;
     list_init(&done);
     uv_mutex_lock(&store->mutex);
-    while (!list_is_empty(&store->done))
-        list_append(&done, list_shift(&store->done));
+    move_all(&store->done, &done);
     Evictions evictions = store->evictions;
     store->evictions = (Evictions){0};
     store->objects = store->written_objects;
@@ -247,16 +299,18 @@ static void on_news(uv_async_t *handle) {
     bool is_corrupt = store->is_corrupt;
     uv_mutex_unlock(&store->mutex);
 
-    if (!is_corrupt)
+    if (is_corrupt)
+        start_anew(store);
+    else
         note_health(store, error, disk_is_full);
-    else if (!store->is_condemned)
-        condemn(store);
     while (!list_is_empty(&done)) {
         StoreOp *op = LIST_SHIFT(&done, StoreOp, member);
         if (op->damaged && !is_corrupt)
             set_problem(store, string_printf("A damaged object was dropped from the cache in %s. "
                                              "The disk may be failing.",
-                                             store->directory));
+                                             store->file.directory));
+        if (store->usable)
+            doubts_review(&store->doubts, op);
         if (op->kind == STORE_LOOKUP)
             touches_amend(&store->touches, op);
         count(store, op, -1);
@@ -266,6 +320,7 @@ static void on_news(uv_async_t *handle) {
         node_on_evicted(store->node, &evictions.items[i].id, evictions.items[i].key,
                         evictions.items[i].was_last);
     free(evictions.items);
+    plan_deletions(store);
 }
 
 static void on_wake_reader(Timer *timer) {
@@ -298,13 +353,25 @@ static void enqueue(Store *store, StoreOp *op) {
         loop_soon(store->loop, &store->wake_reader);
 }
 
+static void enqueue_all(Store *store, List *ops) {
+    while (!list_is_empty(ops))
+        enqueue(store, LIST_SHIFT(ops, StoreOp, member));
+}
+
+static void on_deletions_due(Timer *timer) {
+    Store *store = OWNER_OF(timer, Store, deletions_due);
+    List ops;
+    list_init(&ops);
+    doubts_list_deletions(&store->doubts, &ops);
+    enqueue_all(store, &ops);
+}
+
 void store_flush(Store *store) {
     List ops;
     list_init(&ops);
     touches_take(&store->touches, &ops);
     loop_cancel(store->loop, &store->touches_due);
-    while (!list_is_empty(&ops))
-        enqueue(store, LIST_SHIFT(&ops, StoreOp, member));
+    enqueue_all(store, &ops);
 }
 
 static void on_touches_due(Timer *timer) {
@@ -321,6 +388,8 @@ static void submit(void *context, StoreOp *op) {
             store_flush(store);
         return;
     }
+    if (op->kind == STORE_PURGE || op->kind == STORE_PURGE_ALL)
+        cache_file_drop_aside(&store->file);
     if (!is_read(op))
         store_flush(store);
     enqueue(store, op);
@@ -328,55 +397,11 @@ static void submit(void *context, StoreOp *op) {
 
 const StorePort store_port = {submit};
 
-static void set_aside(const char *path) {
-    static const char *const companions[] = {"-wal", "-shm"};
-    char *aside = string_printf("%s.damaged", path);
-    rename(path, aside);
-    free(aside);
-    for (size_t i = 0; i < COUNT_OF(companions); i++) {
-        char *companion = string_printf("%s%s", path, companions[i]);
-        unlink(companion);
-        free(companion);
-    }
-}
-
-/* Returns why the cache cannot be used, or NULL. */
-static const char *open_files(Store *store, const char *path) {
-    if (!paths_make_directory(store->directory))
-        return strerror(errno);
-    store->lock = open(store->directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (store->lock < 0)
-        return strerror(errno);
-    if (flock(store->lock, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK)
-        return "another agent is using it";
-    Database *database = &store->writer.database;
-    DatabaseOpening opening = database_open(database, path, false);
-    char *verdict = verdict_path(store);
-    bool was_condemned = opening != DATABASE_NEWER && unlink(verdict) == 0;
-    free(verdict);
-    if (opening == DATABASE_DAMAGED || was_condemned) {
-        database_close(database);
-        set_aside(path);
-        set_problem(store,
-                    string_printf("The cache was damaged, and has been started anew. The old "
-                                  "file is %s.damaged, and can be deleted.",
-                                  path));
-        opening = database_open(database, path, false);
-    }
-    if (opening == DATABASE_NEWER)
-        return "a newer version of nearcache made it";
-    if (opening != DATABASE_OPEN)
-        return sqlite3_errstr(database->error);
-    return database_open(&store->reader, path, true) == DATABASE_OPEN
-               ? NULL
-               : sqlite3_errstr(store->reader.error);
-}
-
 Store *store_open(Loop *loop, const char *directory, int64_t limit) {
     Store *store = NEW(Store);
-    store->directory = alloc_string(directory);
-    store->lock = -1;
+    cache_file_init(&store->file, directory);
     store->loop = loop;
+    store->deletions_due.fire = on_deletions_due;
     store->touches_due.fire = on_touches_due;
     store->wake_reader.fire = on_wake_reader;
     touches_init(&store->touches, 0);
@@ -389,35 +414,21 @@ Store *store_open(Loop *loop, const char *directory, int64_t limit) {
     list_init(&store->background_reads);
     list_init(&store->done);
 
-    char *path = string_printf("%s/cache.db", directory);
-    const char *cause = open_files(store, path);
+    open_database(store);
+    doubts_init(&store->doubts, store->file.directory);
     struct stat file = {0};
-    stat(path, &file);
-    free(path);
-    store->usable = !cause;
+    stat(store->file.path, &file);
     /* The cache's own file counts as free, or the limit would shrink as it fills. */
     int64_t share = (disk_free(directory) + file.st_size) / DEFAULT_CACHE_DISK_SHARE;
     store->limit = limit >= 0 ? limit : min64(DEFAULT_CACHE_SIZE, share);
-    if (cause) {
-        set_problem(store,
-                    string_printf("The cache in %s cannot be used: %s. Only small objects are "
-                                  "kept, in memory.",
-                                  directory, cause));
-        store->limit = max64(store->limit, limit >= 0 ? 0 : DEFAULT_MEMORY_SIZE);
-        database_close(&store->writer.database);
-        return store;
-    }
-    writer_init(&store->writer, store->directory, store->limit);
-    store->objects = store->written_objects = store->writer.objects;
-    store->bytes = store->written_bytes = store->writer.bytes;
+    if (!store->usable && limit < 0)
+        store->limit = max64(store->limit, DEFAULT_MEMORY_SIZE);
     return store;
 }
 
 void store_start(Store *store, Node *node) {
     store->node = node;
-    if (store->usable && (uv_thread_create(&store->threads[0], run_writer, store) ||
-                          uv_thread_create(&store->threads[1], run_reader, store)))
-        abort();
+    start_threads(store);
 }
 
 StoreStatus store_status(const Store *store) {
@@ -433,23 +444,13 @@ static void on_closed(uv_handle_t *handle) {
     touches_deinit(&store->touches);
     free(store->evictions.items);
     free(store->problem);
-    free(store->directory);
+    doubts_deinit(&store->doubts);
+    cache_file_deinit(&store->file);
     free(store);
 }
 
 void store_close(Store *store) {
-    uv_mutex_lock(&store->mutex);
-    store->stopping = true;
-    uv_cond_signal(&store->writable);
-    uv_cond_signal(&store->readable);
-    uv_mutex_unlock(&store->mutex);
-    for (size_t i = 0; store->usable && i < COUNT_OF(store->threads); i++)
-        uv_thread_join(&store->threads[i]);
-    /* The last connection to close folds the journal into the file, if it can write. */
-    database_close(&store->reader);
-    if (store->usable)
-        writer_deinit(&store->writer);
-    if (store->lock >= 0)
-        close(store->lock);
+    loop_cancel(store->loop, &store->deletions_due);
+    close_database(store);
     uv_close((uv_handle_t *)&store->news, on_closed);
 }

@@ -259,6 +259,7 @@ static bool transact(Writer *writer, List *first, const List *end) {
     for (List *link = first; link != end && !database->error; link = link->next) {
         StoreOp *op = OWNER_OF(link, StoreOp, member);
         op->succeeded = apply_one(writer, op);
+        op->faulted = false;
     }
     static const char update[] = "UPDATE totals SET objects = ?1, bytes = ?2, clock = ?3"
                                  " WHERE objects != ?1 OR bytes != ?2 OR clock != ?3";
@@ -274,15 +275,18 @@ static bool transact(Writer *writer, List *first, const List *end) {
         database_run(database, "ROLLBACK");
     writer->evictions.count = evictions;
     load_totals(writer);
-    for (List *link = first; link != end; link = link->next)
-        OWNER_OF(link, StoreOp, member)->succeeded = false;
+    for (List *link = first; link != end; link = link->next) {
+        StoreOp *op = OWNER_OF(link, StoreOp, member);
+        op->succeeded = false;
+        op->faulted = true;
+    }
     return false;
 }
 
 void writer_apply(Writer *writer, List *ops) {
-    /* One failure must not take a deletion or an invalidation with it. */
+    /* One failure need not take the others with it. A lock would fail each of them slowly. */
     if (!transact(writer, ops->next, ops) && ops->next != ops->previous) {
-        for (List *link = ops->next; link != ops; link = link->next)
+        for (List *link = ops->next; link != ops && writer->error != SQLITE_BUSY; link = link->next)
             transact(writer, link, link->next);
     }
     LIST_EACH (op, ops, StoreOp, member) {

@@ -18,6 +18,7 @@ typedef struct {
     SavingState state;
     bool has_row;
     bool saved_as_whole;
+    bool is_lost; /* the store would not give back what it had */
     bool pinned;
     Extents saved;
     int64_t backlog; /* bytes on their way to the store */

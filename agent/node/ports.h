@@ -100,6 +100,7 @@ struct StoreOp {
     bool background; /* for a peer, so the user's own requests go first */
 
     bool succeeded;
+    bool faulted; /* a change failed for the store's own trouble, not for want of a row or room */
     bool damaged; /* a read stopped at a chunk that fails its checksum */
     int64_t count;
     StoredObject *objects;
@@ -116,6 +117,8 @@ typedef struct {
     void (*submit)(void *context, StoreOp *op);
 } StorePort;
 
+/* `done` may be NULL. */
+StoreOp *store_op_new(StoreOpKind kind, void (*done)(StoreOp *op), void *owner);
 /* Each adds a zeroed result. */
 StoredObject *store_op_add_object(StoreOp *op);
 StoredChunk *store_op_add_chunk(StoreOp *op);

@@ -279,8 +279,8 @@ static void race(Request *request) {
         commit(request);
         return;
     }
-    if (reader->fill &&
-        (reader->failed || (reader->fill->retired && reader->origin == ORIGIN_RACING)))
+    if (reader->fill && (reader->failed || reader->fill->saving.is_lost ||
+                         (reader->fill->retired && reader->origin == ORIGIN_RACING)))
         abandon_copy(request);
     if (!reader->fill && request->reuses)
         consider_copies(request);

@@ -153,6 +153,7 @@ void saving_lose(Fill *fill) {
     extents_deinit(&fill->saving.saved);
     fill_recount(fill);
     if (!fill_is_complete(fill)) {
+        fill->saving.is_lost = true;
         fill_retire(fill);
         /* With no hash of what has been delivered, no source can prove to continue it. */
         if (!fill_is_spliceable(fill) && !fill->prefix.size && list_is_empty(&fill->sources))

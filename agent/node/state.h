@@ -82,5 +82,4 @@ Failure node_anonymous_failure(void);
 Failure node_loop_failure(void);
 
 /* `done` may be NULL. */
-StoreOp *store_op_new(StoreOpKind kind, void (*done)(StoreOp *op), void *owner);
 void store_op_submit(Node *node, StoreOp *op);

@@ -98,10 +98,10 @@ class Soak:
         time.sleep(TICK)
 
     def sample(self) -> tuple[float, float]:
-        """Megabytes and descriptors, at the median of the agents that run throughout."""
+        """Megabytes and descriptors, of the greediest of the agents that run throughout."""
         steady = self.agents[CHURNED:]
-        return (median(int(process_fact(agent.pid, "VmRSS")) * KIB / 1e6 for agent in steady),
-                median(len(os.listdir(f"/proc/{agent.pid}/fd")) for agent in steady))
+        return (max(int(process_fact(agent.pid, "VmRSS")) * KIB / 1e6 for agent in steady),
+                max(len(os.listdir(f"/proc/{agent.pid}/fd")) for agent in steady))
 
     def finish(self) -> None:
         for thread in self._threads:

@@ -1,6 +1,7 @@
 """`kill -9` at random points leaves a store that opens, and of which every object is whole."""
 
 import contextlib
+import itertools
 import random
 import subprocess
 import threading
@@ -15,6 +16,12 @@ from system.http.wire import Client, noise, request
 
 KILLS = 50
 OBJECTS = 12
+
+
+def changing(bodies):
+    """Each response is the next of these versions."""
+    versions = itertools.cycle([File(body, f'"{n}"') for n, body in enumerate(bodies)])
+    return lambda connection, message: next(versions)(connection, message)
 
 
 def keep_busy(client, urls, chance):
@@ -47,8 +54,9 @@ def kill_while_starting(agent, chance):
 @pytest.mark.parametrize("seed", range(4))
 def test_whatever_is_served_after_a_kill_is_whole(make_agent, site, seed):
     chance = random.Random(seed)
-    bodies = [noise(chance.choice([1, 40, 300, 600]) * KIB, n) for n in range(OBJECTS)]
-    urls = [site.serve(File(body), path=f"/{n}") for n, body in enumerate(bodies)]
+    sizes = [chance.choice([1, 40, 300, 600]) * KIB for _ in range(OBJECTS)]
+    bodies = [(noise(size, n), noise(size, OBJECTS + n)) for n, size in enumerate(sizes)]
+    urls = [site.serve(changing(versions), path=f"/{n}") for n, versions in enumerate(bodies)]
     agent = make_agent(cache_size="1500K", memory_size="0")
     client = Client(agent)
     served = 0
@@ -64,9 +72,9 @@ def test_whatever_is_served_after_a_kill_is_whole(make_agent, site, seed):
             agent.kill()
             worker.join()
         agent.start()
-        for url, body in zip(urls, bodies):
+        for url, versions in zip(urls, bodies):
             response = client.get(url, "Cache-Control: only-if-cached")
-            assert response.status == 504 or response.body == body
+            assert response.status == 504 or response.body in versions
             served += response.hit
         assert agent.ask(command="status")["problems"] == []
     assert served > KILLS / 2

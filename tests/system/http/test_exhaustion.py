@@ -32,12 +32,13 @@ def connect_many(client):
 def test_5000_connections_are_all_served_and_all_given_back(client, site, connect_many):
     url = site.serve(fresh(noise(10 * KIB)))
     client.get(url)
-    before = descriptors(client.agent)
+    before, memory = descriptors(client.agent), resident(client.agent)
     connections = connect_many(5000)
     for connection in connections:
         connection.send(request("GET", url))
     for connection in connections:
         assert connection.read_response().body == noise(10 * KIB)
+    assert resident(client.agent) - memory < 48 * MIB + len(connections) * 16 * KIB
     for connection in connections:
         connection.socket.close()
     wait_until(lambda: descriptors(client.agent) <= before, "the descriptors to be closed")
@@ -75,7 +76,7 @@ def test_clients_that_never_read_cost_little_and_hold_nobody_up(client, site, co
         connection.read_head()
     assert client.get(urls[-1]).body == body
     client.settle()
-    assert resident(client.agent) - before < 48 * MIB + len(urls) * 6 * MIB
+    assert resident(client.agent) - before < 48 * MIB + len(set(urls)) * 6 * MIB
 
 
 ENDLESS_REQUESTS = {

@@ -42,6 +42,22 @@ def test_a_disk_that_fills_up_under_a_download_is_used_again_once_it_has_room(ma
     wait_until(lambda: not problems(agent) and agent.get(file.url).source == "local", "it to store")
 
 
+def test_a_copy_that_is_outdated_on_a_full_disk_stays_so_after_a_restart(lab):
+    desktop = lab.desktop()
+    desktop.shell("mkdir /run/disk; mount -t tmpfs -o size=64M disk /run/disk")
+    agent = desktop.agent(cache_dir="/run/disk/cache", cache_size="1G")
+    file = lab.origin.add("/file", KIB)
+    hold(file, agent)
+    agent.restart()
+    desktop.shell("cat /dev/zero > /run/disk/filler || true")
+    file.change()
+    agent.get(file.url, options=["--data", "x"])
+    agent.stop()
+    desktop.shell("rm /run/disk/filler")
+    agent.start()
+    assert_intact(file, agent.get(file.url))
+
+
 def test_a_read_only_directory_costs_no_download(lab):
     desktop = lab.desktop()
     desktop.shell("mkdir /run/disk; mount -t tmpfs disk /run/disk")
@@ -65,14 +81,17 @@ def test_a_download_outlives_the_loss_of_all_packets(lab, losing):
     holder, asker = lab.agents(2)
     file = lab.origin.add("/file", SIZE)
     hold(file, holder)
-    holder.host.limit_rate(50 * MBIT)
+    holder.host.limit_rate(4 * MBIT)
+    file.answering.clear()
     download = asker.download(file.url)
-    download.wait_received(MIB // 2)
+    download.wait_received(MIB // 4)
     ways = {"from the holder": [(holder, asker)], "to the holder": [(asker, holder)],
             "both ways": [(holder, asker), (asker, holder)]}[losing]
     for source, target in ways:
         drop(source.host, target.host)
+    file.answering.set()
     assert_intact(file, download.wait())
+    assert 0 < asker.status()["bytes"]["peer"] < file.size
     for source, target in ways:
         drop(source.host, target.host, "del")
     assert_share(lab, holder, asker)
@@ -117,6 +136,7 @@ def test_a_frozen_bus_holds_up_nothing(lab, when):
     holder.restart()
     first.dbus.send_signal(signal.SIGCONT)
     assert_share(lab, holder, asker, "/thawed")
+    wait_for_mesh([holder, asker, lab.desktop(avahi=True).agent()], 60)
 
 
 class Clock:

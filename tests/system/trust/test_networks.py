@@ -145,6 +145,20 @@ def test_a_vpn_is_left_out_even_at_the_first_start_unless_the_user_trusts_it(lab
         assert is_greeted(far, vpn.ADDRESSES[0])
 
 
+def test_distrusting_a_vpn_ends_the_links_that_the_user_has_not_named(lab):
+    desktop, far = lab.desktops(2)
+    with vpn.Vpn(desktop, far):
+        agent, other = desktop.agent(), far.agent()
+        for end in (agent, other):
+            end.command("network", "trust", vpn.INTERFACE)
+        agent.stop()
+        (agent.state_directory / "contacts").write_text(f"{vpn.ADDRESSES[1]}:3144\n")
+        agent.start()
+        wait_until(lambda: other.status()["lookup"]["beyond_subnet"], "the two to span")
+        agent.command("network", "distrust", vpn.INTERFACE)
+        wait_until(lambda: not far.accepted_links(), "the link to end")
+
+
 def test_a_bridge_to_containers_is_left_out_even_at_the_first_start(lab):
     desktop, container = lab.desktop(), Machine("container", lab.switch)
     desktop.wire("veth0", container, "eth0")
