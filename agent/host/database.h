@@ -39,8 +39,7 @@ bool database_next(Database *database, sqlite3_stmt *statement);
 /* Runs the statement to its end. Returns the first column of its first row, or 0. */
 int64_t database_value(Database *database, sqlite3_stmt *statement);
 void database_run(Database *database, const char *sql);
+/* Takes note of a failure. Returns whether `result` is SQLITE_OK. */
+bool database_check(Database *database, int result);
 
 uint64_t database_checksum(int64_t key, int64_t offset, const void *data, size_t size);
-
-/* Carries out a STORE_LOOKUP, STORE_READ or STORE_LIST. */
-void database_read(Database *database, StoreOp *op);

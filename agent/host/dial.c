@@ -1,6 +1,8 @@
 #include "host/dial.h"
 
+#include <arpa/inet.h>
 #include <fcntl.h>
+#include <netdb.h>
 
 struct Dial {
     Transfer transfer;
@@ -57,4 +59,23 @@ Dial *dial_start(Transfers *transfers, Span host, int port, const Fields *fields
     curl_easy_setopt(easy, CURLOPT_PROXYHEADER, dial->parent_fields);
     transfer_start(&dial->transfer);
     return dial;
+}
+
+char *dial_look_up_quietly(const char *name) {
+    struct in_addr numeric;
+    if (name[0] == '[' || inet_aton(name, &numeric))
+        return alloc_string(name);
+    char *found = NULL;
+    sethostent(0);
+    for (const struct hostent *host; !found && (host = gethostent());) {
+        bool matches = span_is(span_of(host->h_name), name);
+        for (char **alias = host->h_aliases; *alias; alias++)
+            matches |= span_is(span_of(*alias), name);
+        char text[INET_ADDRSTRLEN];
+        if (matches && host->h_addrtype == AF_INET &&
+            inet_ntop(AF_INET, host->h_addr_list[0], text, sizeof text))
+            found = alloc_string(text);
+    }
+    endhostent();
+    return found;
 }

@@ -15,3 +15,6 @@ Dial *dial_start(Transfers *transfers, Span host, int port, const Fields *fields
                  DialDone *done, void *owner);
 /* `done` is not called. Clears the pointer, which may be NULL. */
 void dial_cancel(Dial **dial);
+
+/* The hosts file alone, which the usual lookups would follow with DNS. The caller frees it. */
+char *dial_look_up_quietly(const char *name);

@@ -3,7 +3,6 @@
 #include "base/number.h"
 #include "host/dial.h"
 
-#include <netdb.h>
 #include <unistd.h>
 
 typedef enum {
@@ -167,26 +166,6 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
     target->linked_at = loop_now(loop_of(target));
 }
 
-/* The hosts file alone, which the usual lookups would follow with DNS. The caller frees it. */
-static char *look_up_quietly(const char *name) {
-    struct in_addr numeric;
-    if (name[0] == '[' || inet_aton(name, &numeric))
-        return alloc_string(name);
-    char *found = NULL;
-    sethostent(0);
-    for (const struct hostent *host; !found && (host = gethostent());) {
-        bool matches = span_is(span_of(host->h_name), name);
-        for (char **alias = host->h_aliases; *alias; alias++)
-            matches |= span_is(span_of(*alias), name);
-        char text[INET_ADDRSTRLEN];
-        if (matches && host->h_addrtype == AF_INET &&
-            inet_ntop(AF_INET, host->h_addr_list[0], text, sizeof text))
-            found = alloc_string(text);
-    }
-    endhostent();
-    return found;
-}
-
 static void dial(Target *target, const char *host) {
     if (!may_dial(target, host)) {
         target->failure = untrusted_failure();
@@ -205,7 +184,7 @@ static void dial_by_name(Target *target) {
         dial(target, target->name);
         return;
     }
-    char *host = look_up_quietly(target->name);
+    char *host = dial_look_up_quietly(target->name);
     if (host || target->reached) {
         dial(target, host ? host : target->reached);
     } else {

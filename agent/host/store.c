@@ -4,6 +4,7 @@
 #include "host/cache_file.h"
 #include "host/doubts.h"
 #include "host/log.h"
+#include "host/reader.h"
 #include "host/touches.h"
 #include "host/writer.h"
 
@@ -143,18 +144,6 @@ static void take_reads(Store *store, List *batch) {
     }
 }
 
-static void read_batch(Database *reader, List *batch) {
-    bool are_several = batch->next != batch->previous;
-    if (are_several)
-        database_value(reader, database_query(reader, "BEGIN", ""));
-    LIST_EACH (op, batch, StoreOp, member) {
-        reader->error = 0;
-        database_read(reader, op);
-    }
-    if (!sqlite3_get_autocommit(reader->sqlite))
-        database_value(reader, database_query(reader, "ROLLBACK", ""));
-}
-
 static void run_reader(void *context) {
     Store *store = context;
     List batch;
@@ -167,7 +156,7 @@ static void run_reader(void *context) {
             continue;
         }
         uv_mutex_unlock(&store->mutex);
-        read_batch(&store->reader, &batch);
+        reader_apply(&store->reader, &batch);
         uv_mutex_lock(&store->mutex);
         store->is_corrupt |= store->reader.has_met_damage;
         move_all(&batch, &store->done);

@@ -11,11 +11,6 @@ void heads_announce(Entry *entry);
 /* The entry has just been loaded: what it has from the store has been told of before. */
 void heads_assume_announced(Entry *entry);
 
-/* What the store keeps of a shareable fill, so that it can be told of without being loaded. */
-void heads_write_summary(Fill *fill, Text *out);
-/* Tells the peers that want it what the store holds. Its context is the node. */
-void heads_catch_up(void *context);
-
 /* A LineChanged, whose context is the node. */
 void heads_on_line_changed(void *context, const Id *id, size_t before, size_t now);
 size_t heads_replicas_elsewhere(const Entry *entry);

@@ -3,6 +3,7 @@
 #include "base/number.h"
 #include "node/coherency.h"
 #include "node/heads.h"
+#include "node/inventory.h"
 #include "node/request.h"
 #include "node/saving.h"
 #include "node/search.h"
@@ -54,7 +55,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     env->random(env->context, node->via_key.bytes, sizeof node->via_key.bytes);
     peers_init(&node->overlay.peers, env, ports->link, config->name);
     node->overlay.peers.port_context = ports->link_context;
-    node->overlay.list_store = heads_catch_up;
+    node->overlay.list_store = inventory_catch_up;
     node->overlay.context = node;
     node->config.overlay.query_ttl = config->query_ttl;
     overlay_init(&node->overlay, &node->config.overlay, heads_on_line_changed);
@@ -176,7 +177,7 @@ static void set_serving(Node *node, bool *reason_not_to, bool value) {
         flood_end_relays(&node->overlay.flood, 0);
         return;
     }
-    heads_catch_up(node);
+    inventory_catch_up(node);
 }
 
 void node_set_paused(Node *node, bool paused) {

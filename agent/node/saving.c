@@ -3,6 +3,7 @@
 #include "base/number.h"
 #include "node/adc.h"
 #include "node/heads.h"
+#include "node/inventory.h"
 
 void saving_init(Fill *fill) {
     fill->saving.state = fill->entry ? SAVING_WANTED : SAVING_OFF;
@@ -64,7 +65,7 @@ static void save_record(Fill *fill, StoreOpKind kind) {
     StoreOp *op = op_for(fill, kind, on_record_saved);
     record_encode(&fill->record, &fill->entry->secret, fill->entry->host, &op->record);
     if (fill_is_shareable(fill) && !fill->retired)
-        heads_write_summary(fill, &op->summary);
+        inventory_write_summary(fill, &op->summary);
     fill->saving.saved_as_whole = fill_is_complete(fill);
     store_op_submit(fill->node, op);
 }
