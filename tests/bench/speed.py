@@ -54,7 +54,8 @@ def spread_hits(_: Plan) -> Table:
             proxy.settle()
             proxy.pin()
         before = rig.lab.uplink.bytes
-        rates = in_turn(proxies, lambda proxy: rig.load(proxy, "small", count, seconds=SECONDS).rate)
+        rates = in_turn(proxies,
+                        lambda proxy: rig.load(proxy, "small", count, seconds=SECONDS).rate)
         assert rig.lab.uplink.bytes - before < MIB, "these were not all hits"
         compare(table, "requests/s", "squid", *rates, least=3)
     return table
@@ -164,7 +165,8 @@ def idle(_: Plan) -> Table:
         time.sleep(12)
         before = [proxy.wake_ups() for proxy in proxies]
         time.sleep(seconds)
-        theirs, ours = ((proxy.wake_ups() - count) / seconds for proxy, count in zip(proxies, before))
+        theirs, ours = ((proxy.wake_ups() - count) / seconds
+                        for proxy, count in zip(proxies, before))
         table.verdict("wake-ups/s", "squid", theirs, ours, ours / theirs, met=ours < 1)
     return table
 
@@ -206,6 +208,7 @@ def many_objects(_: Plan) -> Table:
             store[0], "tiny", store[1], connections=1, seconds=1).median)
         compare(table, "hit ms", "", *latencies, least=0.5, most=2)
         compare(table, "µs to store and evict", "", *in_turn(stores, eviction), least=0.5, most=2)
-        peaks = [max(peak, proxy.agent.peak_memory / 1e6) for peak, (proxy, _) in zip(peaks, stores)]
+        peaks = [max(peak, proxy.agent.peak_memory / 1e6)
+                 for peak, (proxy, _) in zip(peaks, stores)]
         table.verdict("peak resident MB", "", *peaks, peaks[1] / peaks[0], met=max(peaks) < 128)
     return table

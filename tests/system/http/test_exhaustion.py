@@ -96,6 +96,25 @@ ENDLESS_RESPONSES = {
 }
 
 
+def test_only_the_newest_16_variants_are_kept(client, site):
+    url = site.serve(fresh(b"body", "Vary: X-Choice"))
+    for number in range(40):
+        client.get(url, f"X-Choice: {number}")
+    assert [number for number in range(40) if client.get(
+        url, f"X-Choice: {number}", "Cache-Control: only-if-cached").hit] == list(range(24, 40))
+
+
+def test_an_object_in_too_many_parts_is_dropped_and_every_part_is_right(client, site):
+    body = noise(100 * KIB)
+    url = site.serve(File(body))
+    with client.connect() as connection:
+        for start in range(0, 1100 * 64, 64):
+            part = connection.exchange(request("GET", url, f"Range: bytes={start}-{start + 9}"))
+            assert part.body == body[start:start + 10]
+    assert not client.get(url, "Range: bytes=0-9").hit
+    assert client.get(url).body == body
+
+
 def test_endless_input_is_refused_in_bounded_memory(client, site):
     url = site.serve(fresh())
     client.get(url)

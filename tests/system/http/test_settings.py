@@ -37,6 +37,17 @@ def configured(make_agent):
     return make
 
 
+def test_an_overlong_file_is_refused(configured):
+    assert "large" in complaint(configured(b"# padding\n" * 30_000))
+
+
+def test_too_many_https_hosts_are_refused(make_agent):
+    agent = make_agent()
+    agent.ask(command="https", action="add", hosts=[f"h{n}.test" for n in range(256)])
+    result = agent.command("https", "add", "one-more.test", check=False)
+    assert result.returncode and "256" in result.stderr
+
+
 def complaint(agent):
     result = agent.command(*agent.run_arguments(), check=False)
     assert result.returncode == 2, result.stderr

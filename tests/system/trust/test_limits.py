@@ -1,6 +1,7 @@
 """A peer that sends too much is throttled, and costs the agent neither memory nor a fetch."""
 
 import contextlib
+import lzma
 import os
 import select
 import time
@@ -9,10 +10,11 @@ import pytest
 
 from lab import MIB, wait_until
 from lab.desktop import PEER_PORT
-from lab.peer import (DATA, FOUND_BY_MDNS, GET, INVALIDATE, LINES, MEMBERS, OFFER, QUERY, ROLE, derive,
-                      frame, id_of, line_head, listed_address, secret_of)
-from lab.room import hold
-from system.trust.steps import assert_shares, is_greeted, new_file_on, rejected
+from lab.peer import (DATA, FOUND_BY_MDNS, GET, INVALIDATE, LINES, MEMBERS, OFFER, QUERY, ROLE,
+                      derive, frame, id_of, line_head, listed_address, secret_of)
+from lab.room import assert_intact, hold
+from system.trust import digests
+from system.trust.steps import assert_from_origin, assert_shares, is_greeted, new_file_on, rejected
 
 LINKS_PER_ADDRESS = 8
 DIALS_AT_ONCE = 6
@@ -36,6 +38,12 @@ FLOODS = {
     "gossip": (gossip, 60),
     "roles": (lambda: frame(ROLE, role=1), 2000),
     "requests": (lambda: frame(GET, token=noise(), transfer=noise(), sealed=noise() * 3), 10_000),
+}
+
+
+OVERSIZED_INDEXES = {
+    "Packages": lambda: b"Package: a\n\n" * 5 * MIB,
+    "Packages.xz": lambda: lzma.compress(b"a" * MIB) * 600,
 }
 
 
@@ -125,6 +133,26 @@ def test_gossip_within_each_links_allowance_fills_the_table_and_no_more(lab, lin
         wait_until(lambda: agent.status()["queries"]["received"] > number, "the gossip to be read")
     assert rejected(agent, "throttled") == 0
     assert 50_000 < agent.status()["lines"] < 100_000
+
+
+@pytest.mark.parametrize("name", OVERSIZED_INDEXES)
+def test_an_oversized_index_reaches_its_client_and_costs_bounded_memory(lab, agents, name):
+    agent, before = agents[0], agents[0].peak_memory
+    index = lab.origin.add(f"/debian/dists/stable/main/binary-amd64/{name}",
+                           OVERSIZED_INDEXES[name]())
+    package = lab.origin.add(f"/debian/{digests.PACKAGE}", 1000)
+    for file in (index, package):
+        assert_intact(file, agent.get(file.url, headers=digests.APT))
+    agent.wait_stored(0)
+    assert agent.peak_memory - before < 4 * GROWTH_MAX
+
+
+def test_a_response_with_an_oversized_head_is_kept_but_not_shared(lab, agents):
+    holder, asker = agents
+    file = lab.origin.add("/file", 1000, headers={"X-Padding": os.urandom(20_000).hex()})
+    hold(file, holder)
+    assert holder.get(file.url).source == "local"
+    assert_from_origin(file, asker)
 
 
 def test_large_frames_that_nobody_asked_for_are_not_kept(agents, link):
