@@ -107,8 +107,9 @@ static const char *read_directory(Settings *settings, const Setting *setting, Sp
     if (!value.size)
         return "a directory";
     Text path = {0};
-    bool in_home = span_starts(value, "~/") && getenv("HOME");
-    text_add(&path, in_home ? getenv("HOME") : "");
+    const char *home = getenv("HOME");
+    bool in_home = home && span_starts(value, "~/");
+    text_add(&path, in_home ? home : "");
     text_add_span(&path, span_from(value, in_home));
     return replace(member_of(settings, setting), text_take(&path));
 }

@@ -20,8 +20,9 @@ typedef struct {
     int64_t peer_port;
     bool discovery;
     bool dedicated; /* listen = off */
+    bool aloof;     /* bootstrap = off */
+    bool fetch_for_peers;
     Strings bootstrap;
-    bool aloof; /* bootstrap = off */
     char *bootstrap_domain;
     int64_t span_links_max;
     int64_t lookup;
@@ -29,7 +30,6 @@ typedef struct {
     int64_t neighbour_policy;
     int64_t explore_percent;
     int64_t explore_hops;
-    bool fetch_for_peers;
     Strings fetch_allow;
     int64_t adc_hashes;
     int64_t query_ttl;

@@ -123,6 +123,7 @@ struct Reader {
     OriginUse origin;
     bool asks_peers;
     bool is_queued; /* not yet first in its client's line, so no reason to turn to the origin */
+    bool can_fetch; /* a peer that could turn to the origin itself */
     int64_t rank;   /* of a peer */
 };
 

@@ -19,7 +19,6 @@ typedef struct {
     Reader reader;
     int64_t credit;
     bool passes_on;
-    bool can_fetch;
     bool told_length;
     int64_t sent_at;
     int64_t told_at;
@@ -49,11 +48,12 @@ static void upload_end(Upload *upload, PeerEndReason reason) {
 static bool is_deputy(const Upload *upload) {
     const Fill *fill = upload->reader.fill;
     /* A fetcher holds its origin back for a peer on trial, and is not to be judged meanwhile. */
-    if (!upload->can_fetch || (fill->race.rival && fill->race.rival->state == SOURCE_PROVING))
+    if (!upload->reader.can_fetch ||
+        (fill->race.rival && fill->race.rival->state == SOURCE_PROVING))
         return false;
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (!reader->http && OWNER_OF(reader, Upload, reader)->can_fetch &&
-            reader->rank < upload->reader.rank && reader->rank > fill->entry->rank)
+        if (reader->can_fetch && reader->rank < upload->reader.rank &&
+            reader->rank > fill->entry->rank)
             return false;
     }
     LIST_EACH (source, &fill->sources, Source, member) {
@@ -274,10 +274,11 @@ bool upload_on_get(Node *node, const Peer *from, const PeerMessage *message) {
         .entry = entry_open(node, &grant->id),
         .fill_key = grant->fill_key,
         .range = {get.start, get.end},
-        .reader = {.wake = &upload->step, .rank = get.rank},
+        .reader = {.wake = &upload->step,
+                   .rank = get.rank,
+                   .can_fetch = !(get.flags & PEER_GET_CANNOT_FETCH)},
         .credit = get.credit,
         .passes_on = get.flags & PEER_GET_PASSES_ON,
-        .can_fetch = !(get.flags & PEER_GET_CANNOT_FETCH),
         .sent_at = node_now(node),
         .step.fire = on_step,
     };

@@ -75,16 +75,21 @@ def wait_for_one_fetcher(file: Resource, agents: Sequence[Agent]) -> Agent:
 def hold_half_way(file: Resource, agents: Sequence[Agent]) -> tuple[Agent, dict[Agent, Download]]:
     """Start a download on every agent, and return the fetcher once each client has half.
 
-    The fetcher's response stays at the file's last gate. Later responses pass it.
+    The fetcher's response stays at the file's last gate. Later responses pass it. Until then the
+    origin answers nobody else, since two fetches that stood at the gate could never be told apart.
     """
     half = file.size // 2
     gate = file.gate(half)
-    downloads = dict(zip(agents, start_all(agents, file.url)))
+    first = agents[0].download(file.url)
+    first.wait_received(1)
+    file.answering.clear()
+    downloads = dict(zip(agents, [first, *start_all(agents[1:], file.url)]))
     for download in downloads.values():
         download.wait_received(half - IN_TRANSIT)
     gate.wait_reached()
     gate.admit_others()
-    return wait_for_one_fetcher(file, agents), downloads
+    file.answering.set()
+    return agents[0], downloads
 
 
 def upgrade_all(clients: Sequence[AptClient], repository: AptRepository, spread: float,

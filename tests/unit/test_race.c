@@ -2,6 +2,8 @@
 #include "room.h"
 #include "unit.h"
 
+#include "node/fill.h"
+
 #include "base/number.h"
 
 enum {
@@ -170,6 +172,30 @@ TEST(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin) {
     room_free(room);
 }
 
+static void ignore_wake(Timer *timer) {
+    (void)timer;
+}
+
+/* Such as a parcel's. The sanitizer sees any look beyond it. */
+TEST(a_reader_that_is_neither_client_nor_upload_is_not_taken_for_a_deputy) {
+    Room *room = room_new(1, uplink, 10);
+    room_fill(room, 3, 100 * MIB);
+    File *file = room_publish(room, FILE_ORDINARY, size);
+    start_all(room, file);
+    room_run(room, LONE / 4, false);
+    Node *node = fetcher_of(room)->node;
+    Entry *entry = TABLE_FIND(&node->entries, &file->id, Entry, item);
+    Timer wake = {.fire = ignore_wake};
+    Reader reader = {.wake = &wake};
+    reader_attach(&reader, LIST_FIRST(&entry->fills, Fill, member), (Extent){0, 1});
+    room_run(room, 2 * RACE_TICK, false);
+    reader_detach(&reader);
+    node_cancel(node, &wake);
+    finish_all(room, NULL);
+    assert_copies(room, 110);
+    room_free(room);
+}
+
 TEST(a_crawling_holder_costs_no_time) {
     Room *room = room_new(1, uplink, 10);
     room_fill(room, 2, 100 * MIB);
@@ -221,6 +247,7 @@ RUN_TESTS(cmocka_unit_test(a_crowd_pulls_one_copy_of_every_kind_of_file),
           cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
           cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
           cmocka_unit_test(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin),
+          cmocka_unit_test(a_reader_that_is_neither_client_nor_upload_is_not_taken_for_a_deputy),
           cmocka_unit_test(a_crawling_holder_costs_no_time),
           cmocka_unit_test(holders_share_a_download_by_their_speed),
           cmocka_unit_test(a_store_that_never_answers_holds_up_no_request))
