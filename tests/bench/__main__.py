@@ -4,6 +4,8 @@ import argparse
 import os
 import platform
 import sys
+import time
+from pathlib import Path
 
 from lab import MIB
 from lab.agent import ROOT, binary
@@ -63,6 +65,21 @@ def parse_arguments() -> tuple[list[str], Plan]:
         options.size and options.size * MIB)
 
 
+def stolen_seconds() -> float:
+    """For how long a virtual machine's host has kept its processors waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
+def run_scenario(name: str, plan: Plan) -> int:
+    """Returns how many targets were missed."""
+    began, stolen = time.monotonic(), stolen_seconds()
+    misses = SCENARIOS[name](plan).misses
+    seconds = time.monotonic() - began
+    share = (stolen_seconds() - stolen) / seconds / (os.cpu_count() or 1)
+    print(f"\nThat took {seconds:.0f} s; the host stole {share:.0%} of the processors' time.")
+    return misses
+
+
 def main() -> int:
     scenarios, plan = parse_arguments()
     os.environ.setdefault("NEARCACHE", str(ROOT / "build-release" / "nearcache"))
@@ -71,7 +88,7 @@ def main() -> int:
     if plan.has_nearcache and not binary().exists():
         sys.exit(f"{binary()} is not built; `packaging/quickstart bench` builds it")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Linux {platform.release()}")
-    misses = sum(SCENARIOS[name](plan).misses for name in scenarios)
+    misses = sum(run_scenario(name, plan) for name in scenarios)
     print(f"\n{misses} target(s) missed")
     return 1 if misses else 0
 
