@@ -1,6 +1,7 @@
 #include "host/agent.h"
 
 #include "host/control.h"
+#include "host/database.h"
 #include "host/files.h"
 #include "host/log.h"
 #include "host/pages.h"
@@ -206,6 +207,7 @@ static void prepare_process(void) {
     umask(0077);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
+    database_prepare_library();
     /* A browser opens hundreds of connections, each with another to the origin. */
     struct rlimit files;
     if (getrlimit(RLIMIT_NOFILE, &files) == 0) {

@@ -56,7 +56,7 @@ static const char *lock(CacheFile *file) {
     return "another agent is using it";
 }
 
-const char *cache_file_open(CacheFile *file, Database *writer, Database *reader) {
+const char *cache_file_open(CacheFile *file, Database *writer, ReadConnections *reader) {
     const char *cause = file->lock < 0 ? lock(file) : NULL;
     if (cause)
         return cause;
@@ -70,6 +70,5 @@ const char *cache_file_open(CacheFile *file, Database *writer, Database *reader)
         return "a newer version of nearcache made it";
     if (opening != DATABASE_OPEN)
         return sqlite3_errstr(writer->error);
-    return database_open(reader, file->path, true) == DATABASE_OPEN ? NULL
-                                                                    : sqlite3_errstr(reader->error);
+    return reader_open(reader, file->path);
 }

@@ -33,6 +33,11 @@ static const char schema[] =
     "PRAGMA user_version = 1;"
     "COMMIT;";
 
+/* SQLite's count of its memory would take a lock at every allocation. */
+void database_prepare_library(void) {
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+}
+
 bool database_check(Database *database, int result) {
     if (result != SQLITE_OK && !database->error)
         database->error = result;
@@ -62,12 +67,6 @@ DatabaseOpening database_open(Database *database, const char *path, bool read_on
     int64_t version = database_value(database, database_query(database, "PRAGMA user_version", ""));
     if (version > DATABASE_VERSION)
         return DATABASE_NEWER;
-    if (read_only && !database->error) {
-        char *tuning =
-            string_printf("PRAGMA cache_size = -%lld", (long long)(STORE_READ_CACHE / KIB));
-        database_run(database, tuning);
-        free(tuning);
-    }
     if (read_only || database->error)
         return verdict(database);
     if (sqlite3_db_readonly(database->sqlite, "main"))
@@ -116,7 +115,6 @@ sqlite3_stmt *database_query(Database *database, const char *sql, const char *ty
     for (int i = 0; statement && types[i]; i++) {
         if (types[i] == 'i') {
             sqlite3_bind_int64(statement, i + 1, va_arg(arguments, int64_t));
-
         } else {
             const void *data = va_arg(arguments, const void *);
             size_t size = types[i] == 'd' ? sizeof(Id) : va_arg(arguments, size_t);

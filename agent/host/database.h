@@ -27,6 +27,8 @@ typedef enum {
     DATABASE_FAILED,
 } DatabaseOpening;
 
+/* Once, before any database is opened. */
+void database_prepare_library(void);
 /* Unless `read_only`, creates the schema in a new file. Close it whatever this returns. */
 DatabaseOpening database_open(Database *database, const char *path, bool read_only);
 void database_close(Database *database);

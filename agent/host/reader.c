@@ -2,6 +2,29 @@
 
 #include "base/limits.h"
 
+static const char *open_one(Database *database, const char *path, int64_t cache_size) {
+    if (database_open(database, path, true) != DATABASE_OPEN)
+        return sqlite3_errstr(database->error);
+    char *tuning = string_printf("PRAGMA cache_size = -%lld", (long long)(cache_size / KIB));
+    database_run(database, tuning);
+    free(tuning);
+    return NULL;
+}
+
+const char *reader_open(ReadConnections *connections, const char *path) {
+    const char *cause = open_one(&connections->records, path, STORE_RECORDS_CACHE);
+    return cause ? cause : open_one(&connections->bodies, path, STORE_BODIES_CACHE);
+}
+
+void reader_close(ReadConnections *connections) {
+    database_close(&connections->records);
+    database_close(&connections->bodies);
+}
+
+bool reader_has_met_damage(const ReadConnections *connections) {
+    return connections->records.has_met_damage || connections->bodies.has_met_damage;
+}
+
 static void read_extents(Database *database, int64_t key, Extents *saved) {
     sqlite3_stmt *rows = database_query(
         database, "SELECT start, size FROM chunks WHERE object = ? ORDER BY start", "i", key);
@@ -13,12 +36,15 @@ static void read_extents(Database *database, int64_t key, Extents *saved) {
     }
 }
 
-/* Whatever is amiss here is left for the STORE_READ that then follows. */
-static void prefetch(Database *database, StoredObject *object, int64_t size) {
-    sqlite3_stmt *row = database_query(
-        database, "SELECT checksum, data FROM chunks WHERE object = ? AND start = 0 AND size = ?",
-        "ii", object->key, size);
-    if (!database_next(database, row))
+/* Whatever is amiss here is left for the STORE_READ that then follows. That includes a row which
+ * has become another's between the two connections' transactions: its checksum does not fit. */
+static void prefetch(Database *records, Database *bodies, StoredObject *object, int64_t size) {
+    int64_t place = database_value(
+        records, database_query(records, "SELECT rowid FROM chunks WHERE object = ? AND start = 0",
+                                "i", object->key));
+    sqlite3_stmt *row =
+        database_query(bodies, "SELECT checksum, data FROM chunks WHERE rowid = ?", "i", place);
+    if (!database_next(bodies, row))
         return;
     const void *data = sqlite3_column_blob(row, 1);
     if (sqlite3_column_bytes(row, 1) == size &&
@@ -28,7 +54,7 @@ static void prefetch(Database *database, StoredObject *object, int64_t size) {
     sqlite3_reset(row);
 }
 
-static void look_up(Database *database, StoreOp *op) {
+static void look_up(Database *database, Database *bodies, StoreOp *op) {
     sqlite3_stmt *rows = database_query(
         database, "SELECT key, uses, size, reach, checksum, record FROM objects WHERE id = ?", "d",
         &op->id);
@@ -43,7 +69,7 @@ static void look_up(Database *database, StoreOp *op) {
             read_extents(database, object->key, &object->saved);
         if (op->count == 1 && size > 0 && size <= op->end &&
             extents_next_gap(&object->saved, 0) == size)
-            prefetch(database, object, size);
+            prefetch(database, bodies, object, size);
         const void *record = sqlite3_column_blob(rows, 5);
         size_t record_size = (size_t)sqlite3_column_bytes(rows, 5);
         if ((uint64_t)sqlite3_column_int64(rows, 4) ==
@@ -106,24 +132,26 @@ static void list_shared(Database *database, StoreOp *op) {
     }
 }
 
-void reader_apply_one(Database *database, StoreOp *op) {
+void reader_apply_one(Database *records, Database *bodies, StoreOp *op) {
+    records->error = bodies->error = 0;
     if (op->kind == STORE_LOOKUP)
-        look_up(database, op);
+        look_up(records, bodies, op);
     else if (op->kind == STORE_READ)
-        read_chunks(database, op);
+        read_chunks(bodies, op);
     else
-        list_shared(database, op);
-    op->succeeded = !database->error;
+        list_shared(records, op);
+    op->succeeded = !records->error && !bodies->error;
 }
 
-void reader_apply(Database *reader, List *batch) {
+void reader_apply(ReadConnections *connections, List *batch) {
+    Database *both[] = {&connections->records, &connections->bodies};
     bool are_several = batch->next != batch->previous;
-    if (are_several)
-        database_value(reader, database_query(reader, "BEGIN", ""));
-    LIST_EACH (op, batch, StoreOp, member) {
-        reader->error = 0;
-        reader_apply_one(reader, op);
+    for (size_t i = 0; are_several && i < COUNT_OF(both); i++)
+        database_value(both[i], database_query(both[i], "BEGIN", ""));
+    LIST_EACH (op, batch, StoreOp, member)
+        reader_apply_one(&connections->records, &connections->bodies, op);
+    for (size_t i = 0; i < COUNT_OF(both); i++) {
+        if (!sqlite3_get_autocommit(both[i]->sqlite))
+            database_value(both[i], database_query(both[i], "ROLLBACK", ""));
     }
-    if (!sqlite3_get_autocommit(reader->sqlite))
-        database_value(reader, database_query(reader, "ROLLBACK", ""));
 }

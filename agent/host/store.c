@@ -23,7 +23,7 @@ struct Store {
     uv_async_t news;
     uv_thread_t threads[2];
     Writer writer;
-    Database reader;
+    ReadConnections reader;
 
     /* The loop's thread alone */
     Loop *loop;
@@ -158,7 +158,7 @@ static void run_reader(void *context) {
         uv_mutex_unlock(&store->mutex);
         reader_apply(&store->reader, &batch);
         uv_mutex_lock(&store->mutex);
-        store->is_corrupt |= store->reader.has_met_damage;
+        store->is_corrupt |= reader_has_met_damage(&store->reader);
         move_all(&batch, &store->done);
         uv_mutex_unlock(&store->mutex);
         uv_async_send(&store->news);
@@ -219,7 +219,7 @@ static void open_database(Store *store) {
                                   "file is %s, and can be deleted.",
                                   store->file.aside));
     if (cause) {
-        database_close(&store->reader);
+        reader_close(&store->reader);
         database_close(&store->writer.database);
     }
 }
@@ -250,7 +250,7 @@ static void close_database(Store *store) {
     for (size_t i = 0; i < COUNT_OF(store->threads); i++)
         uv_thread_join(&store->threads[i]);
     /* The last connection to close folds the journal into the file, if it can write. */
-    database_close(&store->reader);
+    reader_close(&store->reader);
     writer_deinit(&store->writer);
     store->writer = (Writer){0};
 }

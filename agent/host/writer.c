@@ -293,7 +293,7 @@ void writer_apply(Writer *writer, List *ops) {
     LIST_EACH (op, ops, StoreOp, member) {
         writer->database.error = 0;
         if (op->kind == STORE_LOOKUP || op->kind == STORE_LIST)
-            reader_apply_one(&writer->database, op);
+            reader_apply_one(&writer->database, &writer->database, op);
         if (op->kind == STORE_PURGE || op->kind == STORE_PURGE_ALL)
             database_run(&writer->database,
                          "PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)");

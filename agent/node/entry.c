@@ -93,8 +93,19 @@ static void load_object(Entry *entry, const StoredObject *object) {
     settle_twins(entry, fill);
 }
 
+/* Notes a read from the store, and returns whether the one before it was recent. */
+static bool was_read_lately(Node *node, const Id *id) {
+    uint64_t mark = 0;
+    memcpy(&mark, id->bytes, sizeof mark);
+    uint64_t *slot = &node->read_lately[mark % MEMORY_CANDIDATES];
+    bool was = *slot == mark;
+    *slot = mark;
+    return was;
+}
+
 static void on_lookup(StoreOp *op) {
     Entry *entry = op->owner;
+    entry->on_probation = op->count && !was_read_lately(entry->node, &entry->item.key);
     for (int64_t i = 0; op->succeeded && !entry->purged_while_loading && i < op->count; i++)
         load_object(entry, &op->objects[i]);
     heads_assume_announced(entry);
@@ -209,12 +220,17 @@ void entry_release(Entry **reference) {
     bool was_active = entry->rank;
     search_end(entry);
     text_deinit(&entry->news.sealed);
-    entry->memory = (int64_t)sizeof *entry + answer_forget(entry, was_active ? 0 : SAME_MOMENT);
+    int64_t askers = answer_forget(entry, was_active ? 0 : SAME_MOMENT);
+    entry->memory = (int64_t)sizeof *entry + askers;
     LIST_EACH (fill, &entry->fills, Fill, member)
         entry->memory += fill_memory(fill);
     node->idle_memory += entry->memory;
     list_remove(&entry->member);
-    list_append(&node->idle_entries, &entry->member);
+    /* What is read from the store once does not push out of a full tier what is used often. */
+    bool leaves = entry->on_probation && !was_active && !askers && !entry->invalid_at &&
+                  node->idle_memory > node->config.memory_size;
+    entry->on_probation = false;
+    (leaves ? list_prepend : list_append)(&node->idle_entries, &entry->member);
     entries_shrink(node, node->config.memory_size);
 }
 

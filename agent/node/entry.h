@@ -47,7 +47,8 @@ struct Entry {
     int64_t memory; /* while idle */
     EntryState state;
     bool purged_while_loading;
-    char *host; /* NULL until the URL is known, from a request or from the store */
+    bool on_probation; /* it came from the store, for the first time in a while */
+    char *host;        /* NULL until the URL is known, from a request or from the store */
     Key secret;
     bool secure;
     Digest digest; /* if that is what names it, once a request has said so */

@@ -22,6 +22,7 @@ struct Node {
     List busy_entries;
     List idle_entries; /* the memory tier, least recently used first */
     int64_t idle_memory;
+    uint64_t read_lately[MEMORY_CANDIDATES]; /* the beginnings of IDs */
     size_t late_lookups;
     int64_t next_key;
     PortalWatch portals;
