@@ -1,7 +1,7 @@
 cmocka = dependency('cmocka')
 room = static_library('room', 'unit/room.c', dependencies: host)
 
-foreach name : ['base', 'campus', 'chaos', 'http', 'lines', 'lookup', 'memory', 'race']
+foreach name : ['base', 'campus', 'chaos', 'http', 'limits', 'lines', 'lookup', 'memory', 'race']
   test(name, executable('test_' + name, 'unit/test_@0@.c'.format(name), link_with: room,
       dependencies: [host, cmocka]),
     protocol: 'tap', timeout: 300, env: {'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1'})

@@ -1,13 +1,16 @@
 """Too many connections, too few descriptors, and input beyond the limits, in bounded memory."""
 
 import contextlib
+import itertools
 import os
 import resource
+import socket
 import threading
 
 import pytest
 
 from lab import KIB, MIB, wait_until
+from lab.clock import Clock
 from lab.host import process_fact
 from system.http.scripted import File, fresh, then_close
 from system.http.wire import noise, reply, request
@@ -19,6 +22,10 @@ def resident(agent):
 
 def descriptors(agent):
     return len(os.listdir(f"/proc/{agent.pid}/fd"))
+
+
+def is_established(connection):
+    return connection.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1) == b"\1"
 
 
 @pytest.fixture
@@ -77,6 +84,34 @@ def test_clients_that_never_read_cost_little_and_hold_nobody_up(client, site, co
     assert client.get(urls[-1]).body == body
     client.settle()
     assert resident(client.agent) - before < 48 * MIB + len(set(urls)) * 6 * MIB
+
+
+def test_idle_clients_go_after_5_minutes_and_stalled_ones_after_30(new_client, site, tmp_path):
+    clock = Clock(tmp_path, "+0", monotonic=True)
+    client = new_client(env=clock.env)
+    small = site.serve(fresh(), path="/small")
+    large = site.serve(File(noise(24 * MIB)), path="/large")
+    client.get(large)
+    client.settle()
+
+    def wind_to(minutes):
+        clock.set(f"+{minutes}m")
+        assert client.get(small).body == b"body"
+
+    with client.connect() as idle, client.connect() as stalled:
+        idle.exchange(request("GET", small))
+        stalled.send(request("GET", large))
+        stalled.read_head()
+        wind_to(4)
+        assert is_established(idle)
+        wind_to(6)
+        assert idle.read_to_end() == b""
+        wind_to(29)
+        assert is_established(stalled)
+        # The time counts from the last write, and the kernel may take more at any moment.
+        later = itertools.count(60, 31)
+        wait_until(lambda: wind_to(next(later)) or not is_established(stalled),
+                   "the stalled client to be reset")
 
 
 ENDLESS_REQUESTS = {

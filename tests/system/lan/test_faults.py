@@ -1,11 +1,11 @@
 """Faults of disks, networks, daemons and clocks end in right bytes, and the agent serves on."""
 
-import glob
 import signal
 
 import pytest
 
 from lab import KIB, MBIT, MIB, Addressing, addresses, wait_for_mesh, wait_until
+from lab.clock import Clock
 from lab.room import assert_intact, hold
 
 SIZE = 4 * MIB
@@ -139,26 +139,11 @@ def test_a_frozen_bus_holds_up_nothing(lab, when):
     wait_for_mesh([holder, asker, lab.desktop(avahi=True).agent()], 60)
 
 
-class Clock:
-    """The wall clock of one agent, by libfaketime."""
-
-    def __init__(self, lab, offset):
-        self._file = lab.workspace.directory("clock") / "offset"
-        self.set(offset)
-        self.env = {"LD_PRELOAD": glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0],
-                    "FAKETIME_TIMESTAMP_FILE": str(self._file), "FAKETIME_NO_CACHE": "1",
-                    "DONT_FAKE_MONOTONIC": "1", "ASAN_OPTIONS": "verify_asan_link_order=0"}
-
-    def set(self, offset):
-        draft = self._file.with_name("draft")
-        draft.write_text(offset)
-        draft.rename(self._file)
-
-
 @pytest.mark.parametrize("offset", ["+5h", "-5h"])
 def test_agents_whose_clocks_are_hours_apart_share_and_keep_to_lifetimes(lab, offset):
     first, second = lab.desktops(2)
-    agents = [first.agent(env=Clock(lab, offset).env), second.agent(peer=first.address)]
+    clock = Clock(lab.workspace.directory("clock"), offset)
+    agents = [first.agent(env=clock.env), second.agent(peer=first.address)]
     wait_for_mesh(agents)
     for number, (holder, asker) in enumerate([agents, agents[::-1]]):
         lasting = lab.origin.add(f"/lasting{number}", KIB, cache_control="max-age=86400", delay=0.3)
@@ -173,7 +158,7 @@ def test_agents_whose_clocks_are_hours_apart_share_and_keep_to_lifetimes(lab, of
 
 @pytest.mark.parametrize("offset", ["+5h", "-5h"])
 def test_a_clock_that_jumps_ends_no_download_and_serves_nothing_outdated(lab, offset):
-    clock = Clock(lab, "+0h")
+    clock = Clock(lab.workspace.directory("clock"), "+0h")
     agent = lab.desktop().agent(env=clock.env)
     page, file = lab.origin.add("/page", KIB), lab.origin.add("/file", SIZE)
     hold(page, agent)
