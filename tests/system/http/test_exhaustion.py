@@ -90,8 +90,10 @@ def test_idle_clients_go_after_5_minutes_and_stalled_ones_after_30(new_client, s
     clock = Clock(tmp_path, "+0", monotonic=True)
     client = new_client(env=clock.env)
     small = site.serve(fresh(), path="/small")
-    large = site.serve(File(noise(24 * MIB)), path="/large")
+    # Small enough for the memory tier: a jump would make the store or the origin seem to hang.
+    large = site.serve(File(noise(512 * KIB)), path="/large")
     client.get(large)
+    client.get(small)
     client.settle()
 
     def wind_to(minutes):
@@ -100,7 +102,7 @@ def test_idle_clients_go_after_5_minutes_and_stalled_ones_after_30(new_client, s
 
     with client.connect() as idle, client.connect() as stalled:
         idle.exchange(request("GET", small))
-        stalled.send(request("GET", large))
+        stalled.send(request("GET", large) * 100)
         stalled.read_head()
         wind_to(4)
         assert is_established(idle)
