@@ -297,7 +297,7 @@ bool record_from_offer(Record *record, const PeerOffer *offer, int64_t now) {
 static const size_t stored_flags[] = {
     offsetof(Record, personal), offsetof(Record, kept_home), offsetof(Record, superseded),
     offsetof(Record, secure),   offsetof(Record, by_digest), offsetof(Record, tainted),
-    offsetof(Record, verified),
+    offsetof(Record, verified), offsetof(Record, for_peer),
 };
 
 typedef struct {

@@ -25,6 +25,7 @@ typedef struct {
     bool by_digest;  /* named by its digest, so it never changes; the head is the agent's own */
     bool tainted;    /* some of it rests on a peer's word */
     bool verified;   /* the whole body has a digest that the origin gave */
+    bool for_peer;   /* nobody on this desktop asked for it */
     bool superseded; /* kept only for those who are still reading it */
 
     Directives directives;

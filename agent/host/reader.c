@@ -40,8 +40,10 @@ static void read_extents(Database *database, int64_t key, Extents *saved) {
  * has become another's between the two connections' transactions: its checksum does not fit. */
 static void prefetch(Database *records, Database *bodies, StoredObject *object, int64_t size) {
     int64_t place = database_value(
-        records, database_query(records, "SELECT rowid FROM chunks WHERE object = ? AND start = 0",
-                                "i", object->key));
+        records,
+        database_query(records,
+                       "SELECT rowid FROM chunks WHERE object = ? AND start = 0 AND size = ?", "ii",
+                       object->key, size));
     sqlite3_stmt *row =
         database_query(bodies, "SELECT checksum, data FROM chunks WHERE rowid = ?", "i", place);
     if (!database_next(bodies, row))

@@ -17,5 +17,5 @@ bool reader_has_met_damage(const ReadConnections *connections);
 
 /* Carries out a STORE_LOOKUP, STORE_READ or STORE_LIST. The two connections may be one. */
 void reader_apply_one(Database *records, Database *bodies, StoreOp *op);
-/* A list of them, in one transaction. */
+/* A list of them, in one transaction on each connection. */
 void reader_apply(ReadConnections *connections, List *batch);

@@ -384,7 +384,7 @@ char *settings_check(const Settings *settings) {
     if (settings->lookup != LOOKUP_ADC || settings->fetch_for_peers)
         return NULL;
     return alloc_string("lookup = adc tells URLs to other agents of the group, so it needs "
-                        "fetch-for-peers = true as well");
+                        "fetch-for-peers = on as well");
 }
 
 char *settings_set(Settings *settings, Span key, Span value) {

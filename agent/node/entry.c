@@ -105,7 +105,8 @@ static bool was_read_lately(Node *node, const Id *id) {
 
 static void on_lookup(StoreOp *op) {
     Entry *entry = op->owner;
-    entry->on_probation = op->count && !was_read_lately(entry->node, &entry->item.key);
+    /* A peer's query prefetches nothing, and its GET is about to need the entry again. */
+    entry->on_probation = op->end && op->count && !was_read_lately(entry->node, &entry->item.key);
     for (int64_t i = 0; op->succeeded && !entry->purged_while_loading && i < op->count; i++)
         load_object(entry, &op->objects[i]);
     heads_assume_announced(entry);
@@ -234,10 +235,15 @@ void entry_release(Entry **reference) {
     entries_shrink(node, node->config.memory_size);
 }
 
+bool entry_may_lend(const Record *record, const Fields *request) {
+    return caching_is_for_everyone(&record->directives) || !fields_get(request, "Cookie");
+}
+
 Fill *entry_select(const Entry *entry, const Fields *request) {
     Fill *latest = NULL;
     LIST_EACH (fill, &entry->fills, Fill, member) {
         if (!fill->retired && (!latest || fill->record.checked_at >= latest->record.checked_at) &&
+            (!fill->record.for_peer || entry_may_lend(&fill->record, request)) &&
             record_selected_by(&fill->record, &entry->secret, request))
             latest = fill;
     }

@@ -95,6 +95,9 @@ void entry_changed(Entry *entry);
 
 /* The most recent fill that these request fields select, or NULL. */
 Fill *entry_select(const Entry *entry, const Fields *request);
+/* Whether what another desktop asked for may answer this request. Origins often forget to say that
+ * a guest's page varies by cookie. */
+bool entry_may_lend(const Record *record, const Fields *request);
 Fill *entry_find_fill(const Entry *entry, int64_t key);
 /* Makes a fill of `record`, whose contents it takes, in place of those that `request` selects. */
 Fill *entry_add_fill(Entry *entry, Record *record, const Fields *request);

@@ -240,6 +240,7 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
     record_init(&record, &request->entry->secret, &exchange, length);
     record.lineage = 1 + env_random_below(node->env, WIRE_NUMBER_MAX);
     record.kept_home = head->local_address;
+    record.for_peer = request->http.for_peer;
 
     bool kept = true;
     /* The answer to If-Range may lack fields that the client is taken to have. */

@@ -149,6 +149,7 @@ static Offer *take_offer(const Query *query, const PeerOffer *told) {
     if (offer->state >= OFFER_SILENT || offer->rank != told->rank)
         offer->state = OFFER_OPEN;
     offer->rank = told->rank;
+    offer->is_amiss = false;
     offer->address = address_from_wire(told->address);
     return offer;
 }
@@ -219,19 +220,28 @@ static bool is_better(const Offer *offer, const Offer *other, const Demand *dema
     return offer->record.checked_at > other->record.checked_at;
 }
 
-Fill *offers_adopt(Entry *entry, Fill *local, const Fields *request, const Demand *demand) {
+bool offers_may_do(const Entry *entry) {
+    LIST_EACH (offer, &entry->offers, Offer, member) {
+        if (!offer->is_amiss)
+            return true;
+    }
+    return false;
+}
+
+Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Demand *demand) {
+    const Fields *request = &http->fields;
     int64_t now = node_wall(entry->node);
-    bool has_cookie = fields_get(request, "Cookie");
     /* The head must then be the origin's. */
     if ((check_is_strict(entry) && !entry->digest.kind) ||
         routes_find(&entry->node->disputed, &entry->item.key, node_now(entry->node)))
         return local;
     Offer *best = NULL;
     LIST_EACH (offer, &entry->offers, Offer, member) {
-        if (is_reachable(offer, entry->node) &&
-            (!has_cookie || caching_is_for_everyone(&offer->record.directives)) &&
-            (!best || is_better(offer, best, demand, now)) &&
-            record_selected_by(&offer->record, &entry->secret, request))
+        bool is_selected = record_selected_by(&offer->record, &entry->secret, request);
+        offer->is_amiss |= !is_selected || record_reuse(&offer->record, demand, now) != REUSE_FRESH;
+        if (is_selected && is_reachable(offer, entry->node) &&
+            entry_may_lend(&offer->record, request) &&
+            (!best || is_better(offer, best, demand, now)))
             best = offer;
     }
     if (!best)
@@ -259,6 +269,7 @@ Fill *offers_adopt(Entry *entry, Fill *local, const Fields *request, const Deman
     if (local)
         record.invalid_at = max64(record.invalid_at, local->record.invalid_at);
     record.tainted = true;
+    record.for_peer = http->for_peer;
     record.kept_home = entry->node->anonymous_only;
     Fill *fill = entry_add_fill(entry, &record, request);
     if (entry->digest.kind)

@@ -32,7 +32,8 @@ typedef struct {
     Source *source;
     Address address; /* of a holder on another subnet */
     bool dialled;
-    Slice body; /* if it came in a parcel */
+    bool is_amiss; /* a request has found it stale, or of another variant */
+    Slice body;    /* if it came in a parcel */
 } Offer;
 
 void offers_invalidate(Entry *entry);
@@ -45,7 +46,9 @@ bool offer_shorten(Offer *offer, const Node *node);
 
 /* Lets the best offer for this request refresh or replace `local`, the fill that it selects, or
  * stand where there is none. Returns the fill that the request selects then. */
-Fill *offers_adopt(Entry *entry, Fill *local, const Fields *request, const Demand *demand);
+Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Demand *demand);
+/* Whether there is one that no request has found amiss. */
+bool offers_may_do(const Entry *entry);
 
 /* Whether its bytes may go into the fill at all. */
 bool offer_suits(const Offer *offer, const Fill *fill);

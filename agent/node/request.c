@@ -110,8 +110,10 @@ static void select_copy(Request *request) {
     if (fill && !request->searched && request->node->config.coherency == COHERENCY_TTL &&
         fill_is_complete(fill) && request_may_ask_origin(request))
         request->asks_peers = false;
-    if (request->searched && reuse_of(request, fill) != REUSE_FRESH)
-        fill = offers_adopt(request->entry, fill, fields, &request->demand);
+    if (request->searched && reuse_of(request, fill) != REUSE_FRESH) {
+        fill = offers_adopt(request->entry, fill, &request->http, &request->demand);
+        search_on_offers_judged(request->entry);
+    }
     if (fill)
         fill_retain(fill);
     fill_release(&request->copy);

@@ -42,8 +42,13 @@ static bool may_go_on(const Entry *entry) {
 /* There is no negative answer, so silence is what shows a false hit or a frozen peer. */
 static void on_patience(Timer *timer) {
     Pursuit *pursuit = OWNER_OF(timer, Pursuit, timer);
-    if (may_go_on(pursuit->entry) && list_is_empty(&pursuit->entry->offers))
+    if (may_go_on(pursuit->entry) && !offers_may_do(pursuit->entry))
         take_next_step(pursuit);
+}
+
+void search_on_offers_judged(Entry *entry) {
+    if (entry->pursuit && !timer_is_set(&entry->pursuit->timer) && !list_is_empty(&entry->offers))
+        on_patience(&entry->pursuit->timer);
 }
 
 static void end_pursuit(Entry *entry) {
@@ -154,7 +159,7 @@ void search_on_found(Node *node, const Peer *from, const PeerMessage *message) {
             entry_hold_origin(entry, ADC_PATIENCE);
         entry_changed(entry);
     } else if (pursuit_take_names(pursuit, from->ref, &found) ||
-               (!timer_is_set(&pursuit->timer) && list_is_empty(&entry->offers))) {
+               (!timer_is_set(&pursuit->timer) && !offers_may_do(entry))) {
         if (pursuit->asked < pursuit->count)
             take_next_step(pursuit);
     }

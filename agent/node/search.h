@@ -1,5 +1,5 @@
 /* Asking the overlay for an entry's object. A search takes the steps of the lookup scheme in turn,
- * until an offer comes. A flood is the last resort of every scheme. */
+ * until an offer comes that will do. A flood is the last resort of every scheme. */
 #pragma once
 
 #include "node/offers.h"
@@ -22,6 +22,8 @@ void search_on_fetch(Entry *entry);
 /* The origin has fed the entry for `ticks`, and has `rest` bytes to go. Under any scheme, a flood
  * costs little beside a large body, and finds whatever the scheme has missed. */
 void search_on_feeding(Entry *entry, int ticks, int64_t rest);
+/* Goes on if the offers that had stopped it have turned out to be amiss. */
+void search_on_offers_judged(Entry *entry);
 void search_on_found(Node *node, const Peer *from, const PeerMessage *message);
 /* How many others a keeper has seen asking. */
 int64_t search_crowd(const Entry *entry);

@@ -43,14 +43,32 @@ static bool is_aloof(const Campus *campus) {
     return campus->peers->role & PEER_ROLE_ALOOF;
 }
 
+static void remove_contact(Campus *campus, size_t index) {
+    memmove(campus->contacts + index, campus->contacts + index + 1,
+            (--campus->count - index) * sizeof(Contact));
+}
+
+static void save_contacts(const Campus *campus) {
+    if (campus->peers->port->on_contacts)
+        campus->peers->port->on_contacts(campus->peers->port_context);
+}
+
+/* A bootstrap server on this very subnet is reached before mDNS shows where it is. */
+static void forget_own_subnet(Campus *campus) {
+    for (size_t i = campus->count; i-- > 0;) {
+        const Peer *linked = peers_find_address(campus->peers, &campus->contacts[i].address);
+        if (linked && linked->discovered) {
+            remove_contact(campus, i);
+            save_contacts(campus);
+        }
+    }
+}
+
 static void make_room(Campus *campus) {
     size_t victim = 0;
     while (victim < campus->count - 1 && campus->contacts[victim].spans)
         victim++;
-    if (campus->contacts[victim].spans)
-        victim = 0;
-    memmove(campus->contacts + victim, campus->contacts + victim + 1,
-            (--campus->count - victim) * sizeof(Contact));
+    remove_contact(campus, campus->contacts[victim].spans ? 0 : victim);
 }
 
 static void learn(Campus *campus, const Address *address, bool spans) {
@@ -78,8 +96,7 @@ static void learn(Campus *campus, const Address *address, bool spans) {
     campus->edition +=
         campus->count < CONTACT_COUNT_MAX || now_of(campus) >= campus->edited_at + MINUTE;
     campus->edited_at = now_of(campus);
-    if (campus->peers->port->on_contacts)
-        campus->peers->port->on_contacts(campus->peers->port_context);
+    save_contacts(campus);
     wake_at(campus, now_of(campus));
 }
 
@@ -302,6 +319,7 @@ void campus_review(Campus *campus) {
     close_idle_links(campus);
     if (is_aloof(campus))
         return;
+    forget_own_subnet(campus);
     uint64_t edition = campus->edition;
     LIST_EACH (peer, &peers->up, Peer, member) {
         bool spans = peer->role & PEER_ROLE_SPANNING;

@@ -65,7 +65,7 @@ static bool is_on_way(const void *context, const Peer *peer) {
 /* Returns whether anyone was sent the message. */
 static bool spread(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line) {
     /* The queries of an agent that joins no campus stay on its subnet. */
-    if (from && message->type == PEER_QUERY && (from->role & PEER_ROLE_ALOOF) &&
+    if (from && message->type == PEER_QUERY && peer_is_aloof(from) &&
         (flood->peers->role & PEER_ROLE_SPANNING))
         return peers_spread(flood->peers, from, message, is_named, NULL);
     Way way = {line, message->holder, message->type == PEER_INVALIDATE};
@@ -151,7 +151,7 @@ PeerRef flood_receive(Flood *flood, const Peer *from, const PeerMessage *message
                          env_random_below(flood->peers->env, 2) &&
                          step_on(flood, from, &onward, line);
     if (walks)
-        onward.flags = 0;
+        onward.flags &= PEER_QUERY_FROM_AFAR;
     /* The flood of a walk goes to its walkers too, like to anyone else. */
     if (trail->only_walked || (onward.ttl > 0 && spread(flood, walks ? NULL : from, &onward, line)))
         flood->queries.forwarded += is_query;

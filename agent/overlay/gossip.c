@@ -42,16 +42,23 @@ static PeerLine line_of_link(const Peers *peers, const Line *line, const LineLin
     return told;
 }
 
-static bool wants_all_lines(const void *context, const Peer *peer) {
-    (void)context;
+/* What an agent that joins no campus holds is no news for other subnets. `from` may be NULL. */
+static bool may_pass(const Peer *from, const Peer *to) {
+    return !from || !peer_is_aloof(from) || !to->aside;
+}
+
+/* Of those that came by way of `from`, which may be NULL. */
+static bool wants_all_lines(const void *from, const Peer *peer) {
     LookupScheme scheme = peer_scheme(peer);
-    return peer_floods(peer) &&
+    return peer_floods(peer) && may_pass(from, peer) &&
            (peer_is_named(peer) || scheme == LOOKUP_FLOOD ||
             (scheme == LOOKUP_DIRECTED && peer->discovered && (peer->role & PEER_ROLE_SPANNING)));
 }
 
 /* Whether the circle's keepers learn from us of what came by way of `from`, or is our own. */
 static bool is_told_by_us(Circle circle, const Peer *from) {
+    if (from && circle == CIRCLE_CAMPUS && peer_is_aloof(from))
+        return false;
     return !from || peer_is_named(from) || (circle == CIRCLE_CAMPUS && from->discovered);
 }
 
@@ -98,7 +105,7 @@ static void spread(Gossip *gossip, const Peer *from, WireBytes reached, Text *ba
     if (flags) {
         peers_spread(gossip->peers, from, &message, NULL, NULL);
     } else if (batch->size && gossip->reach) {
-        peers_spread(gossip->peers, from, &message, wants_all_lines, NULL);
+        peers_spread(gossip->peers, from, &message, wants_all_lines, from);
         tell_keepers(gossip, from, message.lines);
     }
     text_deinit(batch);
@@ -205,7 +212,8 @@ static void tell_of_others(Gossip *gossip, Peer *peer, WireBytes known) {
             const LineLink *link = &line->links[i];
             const Peer *via = peers_find(gossip->peers, link->neighbour);
             if (!via || via == peer || (via->discovered && peer->discovered) ||
-                link->distance >= gossip->reach || tags_have(known, link->holder))
+                !may_pass(via, peer) || link->distance >= gossip->reach ||
+                tags_have(known, link->holder))
                 continue;
             PeerLine told = line_of_link(gossip->peers, line, link);
             send_to_one(peer, &batch, &told);

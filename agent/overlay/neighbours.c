@@ -136,19 +136,27 @@ void neighbours_note_hit(Neighbours *neighbours, const Address *address) {
         weigh(neighbours);
 }
 
-/* How many agents of the subnet have a lower ID; with `id` NULL, how many there are. */
-static int64_t place_of(const Peers *peers, const Id *id) {
+/* Whether it takes a share of the other subnets, and answers for it. */
+static bool takes_share(const Peer *peer) {
+    return peer_is_member(peer) && peer_serves(peer) && !peer_is_aloof(peer) &&
+           peer_scheme(peer) == LOOKUP_INTER_S;
+}
+
+/* Among this agent and the peers that count, how many have a lower ID; with `id` NULL, how many
+ * there are. */
+static int64_t place_of(const Peers *peers, bool (*counts)(const Peer *peer), const Id *id) {
     int64_t place = !id || memcmp(&peers->id, id, sizeof *id) < 0;
     LIST_EACH (peer, &peers->up, Peer, member)
-        place += peer_is_member(peer) && (!id || memcmp(&peer->id, id, sizeof *id) < 0);
+        place += counts(peer) && (!id || memcmp(&peer->id, id, sizeof *id) < 0);
     return place;
 }
 
 static void introduce_if_due(Peer *to, const PeerMessage *request, const Id *id,
                              const Address *address) {
-    int64_t place = place_of(to->peers, id);
+    int64_t place = place_of(to->peers, peer_is_member, id);
     if (request->interval ? place % request->interval != request->offset
-                          : (place + request->offset) % place_of(to->peers, NULL) >= request->count)
+                          : (place + request->offset) % place_of(to->peers, peer_is_member, NULL) >=
+                                request->count)
         return;
     peer_send(to, &(PeerMessage){.type = PEER_INTRODUCE,
                                  .flags = PEER_INTRODUCE_ANSWER,
@@ -161,7 +169,7 @@ static void introduce(Peer *to, const PeerMessage *request) {
     const Peers *peers = to->peers;
     introduce_if_due(to, request, &peers->id, &peers->listens_at);
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if (peer_is_member(peer) && !(peer->role & PEER_ROLE_ALOOF))
+        if (peer_is_member(peer) && !peer_is_aloof(peer))
             introduce_if_due(to, request, &peer->id, &peer->listens_at);
     }
 }
@@ -237,8 +245,8 @@ static void ask_for_introductions(Neighbours *neighbours) {
                                .offset = env_random_below(peers->env, PEER_COUNT_MAX)};
         if (divides_subnets(neighbours)) {
             request.count = SPAN_LINKS_MAX;
-            request.offset = place_of(peers, &peers->id);
-            request.interval = place_of(peers, NULL);
+            request.offset = place_of(peers, takes_share, &peers->id);
+            request.interval = place_of(peers, takes_share, NULL);
         }
         if (spanner)
             peer_send(spanner, &request);
@@ -252,7 +260,7 @@ void neighbours_review(Neighbours *neighbours) {
     Peers *peers = peers_of(neighbours);
     uint64_t subnet = (uint64_t)(peers->role & PEER_ROLE_SPANNING);
     LIST_EACH (peer, &peers->up, Peer, member)
-        subnet += peer_is_member(peer) ? peer_tag(&peer->id) : 0;
+        subnet += (uint64_t)(peer_is_member(peer) + takes_share(peer)) * peer_tag(&peer->id);
     if (subnet != neighbours->subnet)
         tell_of_change(peers, false);
     if (subnet != neighbours->subnet || neighbours->edition != neighbours->campus->edition)

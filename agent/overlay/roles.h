@@ -36,6 +36,11 @@ static inline bool peer_serves(const Peer *peer) {
     return !(peer->role & PEER_ROLE_RESTING);
 }
 
+/* Whether it joins no campus. */
+static inline bool peer_is_aloof(const Peer *peer) {
+    return peer->role & PEER_ROLE_ALOOF;
+}
+
 /* Whether this agent has chosen it. */
 static inline bool peer_is_neighbour(const Peer *peer) {
     return peer->our_role & PEER_ROLE_NEIGHBOUR;

@@ -23,13 +23,14 @@ static bool knows_nothing_of_subnet(const Overlay *overlay) {
     return scheme == LOOKUP_INTER_S || scheme == LOOKUP_ADC;
 }
 
-/* Both keepers pick the same holder for one query, so only one body comes back. */
-static const LineLink *pick_holder(const Overlay *overlay, const Peer *from,
-                                   const PeerMessage *query, bool anywhere) {
+/* The best holder of each variant, since a line does not tell which one the asker needs. Both
+ * keepers pick the same for one query, so only one body comes back. Returns their count. */
+static size_t pick_holders(const Overlay *overlay, const Peer *from, const PeerMessage *query,
+                           bool anywhere, const LineLink *picked[OFFER_VARIANTS_MAX]) {
     const Line *line = line_for(overlay, query);
     Id guid = id_of_bytes(query->guid.data);
-    const LineLink *best = NULL;
-    uint64_t best_score = 0;
+    uint64_t scores[OFFER_VARIANTS_MAX];
+    size_t count = 0;
     for (size_t i = 0; line && i < line->count; i++) {
         const LineLink *link = &line->links[i];
         const Peer *via = peers_find(&overlay->peers, link->neighbour);
@@ -37,31 +38,47 @@ static const LineLink *pick_holder(const Overlay *overlay, const Peer *from,
             continue;
         uint64_t grade = !line_outdates(line, link) * 2U + link->head.whole;
         uint64_t score = grade << 62 | roster_score(link->holder, &guid) >> 2;
-        if (!best || score > best_score) {
-            best = link;
-            best_score = score;
-        }
+        size_t place = 0;
+        while (place < count && picked[place]->head.selection != link->head.selection)
+            place++;
+        if (place == OFFER_VARIANTS_MAX || (place < count && score <= scores[place]))
+            continue;
+        picked[place] = link;
+        scores[place] = score;
+        count += place == count;
     }
-    return best;
+    return count;
+}
+
+/* The last hop needs no steering. */
+static PeerMessage for_last_hop(PeerMessage query) {
+    query.flags &= ~PEER_STEERED;
+    query.asker = 0;
+    return query;
+}
+
+static bool along_link(Overlay *overlay, const LineLink *link, PeerMessage query) {
+    Peer *via = peers_find(&overlay->peers, link->neighbour);
+    if (via->aside)
+        return send_on(via, &query);
+    query = for_last_hop(query);
+    if (link->distance > 1)
+        query.flags = (query.flags & PEER_QUERY_FROM_AFAR) | PEER_ALONG_LINKS;
+    query.ttl = link->distance > 1 ? link->distance : min64(query.ttl, 1);
+    return send_on(via, &query);
 }
 
 static bool to_holder(Overlay *overlay, const Peer *from, PeerMessage query, bool anywhere) {
-    const LineLink *link = pick_holder(overlay, from, &query, anywhere);
-    Peer *via = link ? peers_find(&overlay->peers, link->neighbour) : NULL;
+    const LineLink *holders[OFFER_VARIANTS_MAX];
+    size_t count = pick_holders(overlay, from, &query, anywhere, holders);
     query.flags &= ~PEER_FOR_KEEPER;
-    if (via && via->aside)
-        return send_on(via, &query);
-    /* The last hop needs no steering. */
-    query.flags &= ~PEER_STEERED;
-    query.asker = 0;
-    if (via && link->distance > 1) {
-        query.flags = (query.flags & PEER_QUERY_FROM_AFAR) | PEER_ALONG_LINKS;
-        query.ttl = link->distance;
-        return send_on(via, &query);
-    }
+    bool sent = false;
+    for (size_t i = 0; i < count; i++)
+        sent |= along_link(overlay, holders[i], query);
+    if (count)
+        return sent;
+    query = for_last_hop(query);
     query.ttl = min64(query.ttl, 1);
-    if (via)
-        return send_on(via, &query);
     Id id = id_of_bytes(query.id.data);
     size_t asked = 0;
     bool knows_nothing = knows_nothing_of_subnet(overlay);
@@ -161,7 +178,7 @@ void steer_news(Overlay *overlay, const PeerMessage *news) {
 }
 
 static bool pass_query(Overlay *overlay, const Peer *from, PeerMessage query) {
-    if (from->role & PEER_ROLE_ALOOF)
+    if (peer_is_aloof(from))
         return false;
     if (query.flags & (PEER_QUERY_FOR_NEIGHBOURS | PEER_QUERY_EXPLORES))
         return steer_to_neighbours(overlay, from, &query);

@@ -33,6 +33,8 @@ static void describe(const File *file, int64_t now, Fields *fields) {
                                 (long long)file->lifetime);
     fields_add(fields, "Cache-Control", value);
     free(value);
+    if (file->varies)
+        fields_add(fields, "Vary", "Accept-Language");
     fields_add(fields, "Content-Type", "application/octet-stream");
     value = string_printf("%s\"%d\"", file->kind == FILE_WEAK_ETAG ? "W/" : "", file->version);
     if (file->kind != FILE_NO_VALIDATORS)
@@ -256,6 +258,8 @@ Download *room_get(Room *room, Desktop *desktop, File *file, const Extent *range
     Fields fields = {0};
     if (room->cache_control)
         fields_add(&fields, "Cache-Control", room->cache_control);
+    if (room->field.name)
+        fields_add(&fields, room->field.name, room->field.value);
     if (range) {
         char *value =
             string_printf("bytes=%lld-%lld", (long long)range->start, (long long)range->end - 1);

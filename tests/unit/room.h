@@ -26,6 +26,7 @@ typedef struct {
     int64_t size;
     int64_t lifetime; /* seconds */
     int64_t common;   /* how much all its versions begin alike */
+    bool varies;      /* by Accept-Language */
     int version;
     int64_t replaced_at[FILE_VERSIONS_MAX];
 } File;
@@ -41,6 +42,10 @@ typedef struct {
     int64_t frames[PEER_TYPE_LAST + 2];
     Text last_news;            /* the last INVALIDATE, as a frame */
     const char *cache_control; /* of the next requests */
+    struct {
+        const char *name;
+        const char *value;
+    } field; /* one more for them */
     List downloads;
     size_t under_way;
     const char *violation; /* the first */

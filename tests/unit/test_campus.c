@@ -2,6 +2,8 @@
 #include "room.h"
 #include "unit.h"
 
+#include "node/state.h"
+
 enum {
     SIZE = 4
 };
@@ -114,6 +116,57 @@ TEST(subnets_on_different_schemes_serve_each_other) {
     }
 }
 
+TEST(the_right_variant_is_found_among_others_on_any_subnet) {
+    for (size_t i = 0; i < COUNT_OF(across); i++) {
+        NodeConfig config = config_for(across[i]);
+        Room *room = campus_of(3, SIZE, &config, 1);
+        for (int round = 0; round < 10; round++) {
+            File *file = room_publish(room, FILE_ORDINARY, 1000);
+            file->varies = true;
+            get_in(room, 1, file, "de");
+            get_in(room, SIZE + 1, file, "it");
+            get_in(room, 2 * SIZE + 1, file, "es");
+            get_in(room, 2 * SIZE + 2, file, "fr");
+            assert_true(get_in(room, 2, file, "fr")->from_peer);
+        }
+        room_free(room);
+    }
+}
+
+TEST(only_agents_that_answer_for_a_share_of_other_subnets_are_given_one) {
+    NodeConfig config = config_for(LOOKUP_AUTO);
+    Room *room = campus_of(2, SIZE, &config, 1);
+    config = config_for(LOOKUP_INTER_S);
+    for (int i = 0; i < 2; i++) {
+        Desktop *desktop = room_add(room, &config, ENDLESS);
+        for (size_t j = SIZE; j < desktop->number; j++)
+            desktops_link(desktop, room->desktops[j], LINK_DISCOVERED);
+    }
+    for (int is_paused = 0; is_paused < 2; is_paused++) {
+        node_set_paused(room->desktops[2 * SIZE + 1]->node, is_paused);
+        room_run(room, 10 * SECOND, false);
+        for (size_t holder = 0; holder < SIZE; holder++) {
+            File *file = room_publish(room, FILE_ORDINARY, 1000);
+            get(room, holder, file);
+            assert_true(get(room, (size_t)2 * SIZE, file)->from_peer);
+        }
+    }
+    room_free(room);
+}
+
+TEST(a_bootstrap_server_that_turns_out_to_be_on_the_subnet_makes_no_campus) {
+    NodeConfig config = config_for(LOOKUP_AUTO);
+    Room *room = campus_of(2, 1, &config, 1);
+    assert_true(spans(room->desktops[0]));
+    desktops_link(room->desktops[0], room->desktops[1], LINK_DISCOVERED);
+    room_run(room, MINUTE, false);
+    for (size_t i = 0; i < 2; i++) {
+        assert_int_equal(node_campus(room->desktops[i]->node)->count, 0);
+        assert_false(spans(room->desktops[i]));
+    }
+    room_free(room);
+}
+
 TEST(a_large_body_goes_directly_where_there_is_a_route_and_else_by_relay) {
     for (int round = 0; round < 8; round++) {
         NodeConfig config = config_for(round / 2 % 2 ? LOOKUP_DIRECTED : LOOKUP_FLOOD);
@@ -203,6 +256,14 @@ TEST(an_aloof_agent_neither_asks_nor_answers_other_subnets) {
         get(room, member_of(room, 1), theirs);
         assert_false(get(room, member_of(room, 1), ours)->from_peer);
         assert_false(get(room, aloof->number, theirs)->from_peer);
+        node_set_anonymous_only(room->desktops[member_of(room, 1)]->node, true);
+        for (int round = 0; round < 10; round++) {
+            File *file = room_publish(room, FILE_ORDINARY, 1000);
+            get(room, aloof->number, file);
+            for (size_t j = SIZE; j < (size_t)2 * SIZE; j++)
+                assert_null(lines_find(&room->desktops[j]->node->overlay.gossip.lines, &file->id));
+            assert_null(room_fetch(room, member_of(room, 1), file));
+        }
         room_free(room);
     }
 }
@@ -299,6 +360,9 @@ RUN_TESTS(
     cmocka_unit_test(subnets_share_and_go_on_without_the_bootstrap_server_and_a_spanning_peer),
     cmocka_unit_test(subnets_find_each_other_when_every_spanning_peer_dies_at_once),
     cmocka_unit_test(subnets_on_different_schemes_serve_each_other),
+    cmocka_unit_test(the_right_variant_is_found_among_others_on_any_subnet),
+    cmocka_unit_test(only_agents_that_answer_for_a_share_of_other_subnets_are_given_one),
+    cmocka_unit_test(a_bootstrap_server_that_turns_out_to_be_on_the_subnet_makes_no_campus),
     cmocka_unit_test(a_large_body_goes_directly_where_there_is_a_route_and_else_by_relay),
     cmocka_unit_test(spanning_peers_keep_to_the_ceiling_and_leave_no_subnet_out),
     cmocka_unit_test(a_dedicated_master_takes_the_role_and_a_paused_agent_gives_it_up),

@@ -261,6 +261,38 @@ TEST(a_false_miss_of_a_large_file_is_made_good_and_renews_the_digest) {
     room_free(room);
 }
 
+TEST(an_offer_of_another_variant_does_not_end_the_search) {
+    for (LookupScheme scheme = LOOKUP_FLOOD; scheme < LOOKUP_ADC; scheme++) {
+        Room *room = subnet_of(3, scheme, 1);
+        for (int i = 0; i < 10; i++) {
+            File *file = room_publish(room, FILE_ORDINARY, 1000);
+            file->varies = true;
+            get_in(room, 0, file, "de");
+            get_in(room, 1, file, "fr");
+            assert_true(get_in(room, 2, file, "fr")->from_peer);
+        }
+        room_free(room);
+    }
+}
+
+TEST(what_was_fetched_for_a_peer_answers_no_request_with_a_cookie) {
+    Room *room = subnet_of(3, LOOKUP_ADC, 1);
+    for (int i = 0; i < 20; i++)
+        get(room, 0, room_publish(room, FILE_ORDINARY, 1000));
+    assert_in_range(room->frames[PEER_ENTRUST], 10, 100);
+    desktop_replace(room->desktops[0]);
+    desktop_stop(room->desktops[1]);
+    desktop_start(room->desktops[1]);
+    room->field.name = "Cookie";
+    room->field.value = "user=1";
+    for (size_t i = 0; i < 40; i++) {
+        int64_t before = room->world->origin_requests;
+        get(room, 1 + i % 2, &room->files[i / 2]);
+        assert_int_equal(room->world->origin_requests, before + 1);
+    }
+    room_free(room);
+}
+
 TEST(adc_agents_come_to_agree_on_where_an_object_is) {
     Room *room = subnet_of(5, LOOKUP_ADC, 1);
     File *file = room_publish(room, FILE_ORDINARY, 1000);
@@ -361,6 +393,8 @@ RUN_TESTS(cmocka_unit_test(auto_floods_among_32_peers_and_is_directed_above_that
           cmocka_unit_test(digests_travel_as_deltas_and_lead_straight_to_the_holder),
           cmocka_unit_test(a_false_hit_leads_on_to_the_next_holder),
           cmocka_unit_test(a_false_miss_of_a_large_file_is_made_good_and_renews_the_digest),
+          cmocka_unit_test(an_offer_of_another_variant_does_not_end_the_search),
+          cmocka_unit_test(what_was_fetched_for_a_peer_answers_no_request_with_a_cookie),
           cmocka_unit_test(adc_agents_come_to_agree_on_where_an_object_is),
           cmocka_unit_test(what_adc_cannot_bring_is_fetched_directly_and_soon),
           cmocka_unit_test(adc_selects_what_is_asked_for_often_until_it_has_aged),

@@ -18,6 +18,11 @@ static inline const void *asserted(const void *pointer) {
 /* room_fetch, which must succeed. */
 #define get(room, desktop, file) ((const Download *)asserted(room_fetch(room, desktop, file)))
 
+/* The same in a language, which the room's later requests also ask for. */
+#define get_in(room, desktop, file, language)                                                      \
+    ((room)->field.name = "Accept-Language", (room)->field.value = (language),                     \
+     get(room, desktop, file))
+
 #define RUN_TESTS(...)                                                                             \
     int main(void) {                                                                               \
         const struct CMUnitTest tests[] = {__VA_ARGS__};                                           \

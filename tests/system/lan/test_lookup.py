@@ -131,4 +131,4 @@ def test_adc_needs_fetch_for_peers_and_a_group(lab):
     assert "needs a group" in asker.status()["problems"][0]
     assert {request.client for request in fetch_many(lab.origin, asker)} == {asker.host.address}
     refused = asker.command("run", "--set", "lookup=adc", check=False)
-    assert refused.returncode == 2 and "fetch-for-peers = true" in refused.stderr
+    assert refused.returncode == 2 and "fetch-for-peers = on" in refused.stderr
