@@ -110,6 +110,7 @@
 #define RACE_WORTH (1 * SECOND)
 #define TAKEOVER_WORTH (3 * SECOND)
 #define FOLLOW_LAG_MAX (1 * MIB)
+#define PROMOTION_SPREAD 16384 /* ranks */
 #define RIVAL_BACKOFF (1 * SECOND)
 #define RIVAL_BACKOFF_MAX (1 * MINUTE)
 #define ORIGIN_SILENCE (2 * SECOND) /* after which a new request does not join the fetch */

@@ -220,7 +220,8 @@ bool race_promote(Fill *fill) {
         if (offer->rank)
             best = min64(best, offer->rank - 1);
     }
-    entry->rank = max64(best, 1);
+    /* Two that do this at once must not end up equal: neither could then follow the other. */
+    entry->rank = max64(best - peer_tag(&fill->node->overlay.peers.id) % PROMOTION_SPREAD, 1);
     answer_push(fill, true);
     return true;
 }

@@ -2,7 +2,7 @@
 #include "room.h"
 #include "unit.h"
 
-#include "node/fill.h"
+#include "node/race.h"
 
 #include "base/number.h"
 
@@ -172,6 +172,24 @@ TEST(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin) {
     room_free(room);
 }
 
+TEST(two_that_take_the_lead_from_the_same_rank_still_come_to_one_fetcher) {
+    Room *room = room_new(1, uplink / 5, 10);
+    room_fill(room, 2, 100 * MIB);
+    File *file = room_publish(room, FILE_ORDINARY, size);
+    desktop_set_cut_off(room->desktops[0], true);
+    start_all(room, file);
+    room_run(room, 200, false);
+    for (size_t i = 0; i < 2; i++) {
+        Entry *entry = TABLE_FIND(&room->desktops[i]->node->entries, &file->id, Entry, item);
+        entry->rank = 1000000;
+        assert_true(race_promote(LIST_FIRST(&entry->fills, Fill, member)));
+    }
+    desktop_set_cut_off(room->desktops[0], false);
+    finish_all(room, NULL);
+    assert_copies(room, 110);
+    room_free(room);
+}
+
 static void ignore_wake(Timer *timer) {
     (void)timer;
 }
@@ -247,6 +265,7 @@ RUN_TESTS(cmocka_unit_test(a_crowd_pulls_one_copy_of_every_kind_of_file),
           cmocka_unit_test(one_follower_takes_over_from_a_dead_fetcher),
           cmocka_unit_test(the_room_follows_the_deputy_when_the_fetchers_origin_hangs),
           cmocka_unit_test(a_fetcher_that_its_deputy_has_overtaken_lets_go_of_the_origin),
+          cmocka_unit_test(two_that_take_the_lead_from_the_same_rank_still_come_to_one_fetcher),
           cmocka_unit_test(a_reader_that_is_neither_client_nor_upload_is_not_taken_for_a_deputy),
           cmocka_unit_test(a_crawling_holder_costs_no_time),
           cmocka_unit_test(holders_share_a_download_by_their_speed),
