@@ -33,25 +33,10 @@ Key crypto_sha256(const char *label, const void *data, size_t size) {
     return digest;
 }
 
-/* Looked up once, and kept for the life of the process. */
-static EVP_MD *sha256;
-static EVP_CIPHER *aes_gcm;
-
-static void fetch_algorithms(void) {
-    sha256 = EVP_MD_fetch(NULL, "SHA256", NULL);
-    aes_gcm = EVP_CIPHER_fetch(NULL, "AES-256-GCM", NULL);
-}
-
-static void prepare(void) {
-    static CRYPTO_ONCE once = CRYPTO_ONCE_STATIC_INIT;
-    require(CRYPTO_THREAD_run_once(&once, fetch_algorithms) && sha256 && aes_gcm);
-}
-
 Key crypto_derive(const Key *key, const char *label, const void *data, size_t size) {
-    prepare();
     Key derived = {{0}};
     HMAC_CTX *state = HMAC_CTX_new();
-    require(state && HMAC_Init_ex(state, key->bytes, sizeof key->bytes, sha256, NULL) &&
+    require(state && HMAC_Init_ex(state, key->bytes, sizeof key->bytes, EVP_sha256(), NULL) &&
             HMAC_Update(state, (const uint8_t *)label, strlen(label) + 1) &&
             HMAC_Update(state, data, size) && HMAC_Final(state, derived.bytes, NULL));
     HMAC_CTX_free(state);
@@ -80,9 +65,9 @@ static EVP_CIPHER_CTX *cipher_run(const Key *key, const uint8_t *nonce, bool sea
                                   const void *context, size_t context_size, const uint8_t *input,
                                   size_t size, uint8_t *output) {
     int written = 0;
-    prepare();
     EVP_CIPHER_CTX *cipher = EVP_CIPHER_CTX_new();
-    require(cipher && EVP_CipherInit_ex(cipher, aes_gcm, NULL, key->bytes, nonce, sealing));
+    require(cipher &&
+            EVP_CipherInit_ex(cipher, EVP_aes_256_gcm(), NULL, key->bytes, nonce, sealing));
     require(EVP_CipherUpdate(cipher, NULL, &written, context, (int)context_size));
     require(size == 0 || EVP_CipherUpdate(cipher, output, &written, input, (int)size));
     return cipher;
