@@ -155,8 +155,14 @@ def test_distrusting_a_vpn_ends_the_links_that_the_user_has_not_named(lab):
         (agent.state_directory / "contacts").write_text(f"{vpn.ADDRESSES[1]}:3144\n")
         agent.start()
         wait_until(lambda: other.status()["lookup"]["beyond_subnet"], "the two to span")
+
+        # The two may link again at once over the LAN, which is still trusted.
+        def is_linked_over_vpn():
+            return any(vpn.ADDRESSES[0] in end for end in far.accepted_links())
+
+        assert is_linked_over_vpn()
         agent.command("network", "distrust", vpn.INTERFACE)
-        wait_until(lambda: not far.accepted_links(), "the link to end")
+        wait_until(lambda: not is_linked_over_vpn(), "the link to end", 8)
 
 
 def test_a_bridge_to_containers_is_left_out_even_at_the_first_start(lab):
