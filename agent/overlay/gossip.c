@@ -294,12 +294,11 @@ void gossip_peer_up(Gossip *gossip, Peer *peer) {
     ask_later(gossip, peer);
 }
 
-static void hand_over(Gossip *gossip, const Peer *from, const PeerLine *line) {
-    Id id = id_of_bytes(line->id.data);
+static void hand_over(Gossip *gossip, const Peer *from, const Id *id, const PeerLine *line) {
     for (Circle circle = 0; circle < CIRCLES; circle++) {
         if (!is_told_by_us(circle, from))
             continue;
-        Keepers keepers = rosters_new_keepers(gossip->rosters, circle, &id);
+        Keepers keepers = rosters_new_keepers(gossip->rosters, circle, id);
         for (size_t i = 0; i < keepers.count; i++)
             steer_to(gossip, keepers.refs[i], line);
     }
@@ -307,7 +306,7 @@ static void hand_over(Gossip *gossip, const Peer *from, const PeerLine *line) {
 
 void gossip_hand_over(Gossip *gossip, const Id *id, const Head *head) {
     PeerLine line = line_of(gossip->peers, id, head);
-    hand_over(gossip, NULL, &line);
+    hand_over(gossip, NULL, id, &line);
 }
 
 /* Whether its holder has turned to other keepers, and will not say when the copy goes. */
@@ -331,7 +330,7 @@ void gossip_end_hand_over(Gossip *gossip) {
             const Peer *via = peers_find(gossip->peers, link->neighbour);
             PeerLine told = line_of_link(gossip->peers, line, link);
             if (via && link->distance < gossip->reach)
-                hand_over(gossip, via, &told);
+                hand_over(gossip, via, &line->item.key, &told);
         }
     }
     send_all_steered(gossip);
