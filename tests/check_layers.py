@@ -28,8 +28,9 @@ FORBIDDEN_CALLS = re.compile(
 GLOBAL_STATE = re.compile(r"^\s*static (?!const |inline |\w+ \*const )[^(\n]*[=;]", re.MULTILINE)
 
 
-def faults_of(path: Path) -> Iterator[str]:
-    layer, text = path.parent.name, path.read_text()
+def faults_of(root: Path, path: Path) -> Iterator[str]:
+    layer = str(path.relative_to(root)).removeprefix("agent/").split("/")[0]
+    text = path.read_text()
     code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
     for other in re.findall(r'#include "(\w+)/', code):
         downward = other in ONLY[layer] if layer in ONLY else LEVELS[other] < LEVELS[layer]
@@ -48,10 +49,10 @@ def faults_of(path: Path) -> Iterator[str]:
 
 
 def main(root: Path) -> int:
-    sources = sorted([*root.glob("agent/*/*.[ch]"), *root.glob("proto/*.[ch]"),
+    sources = sorted([*root.glob("agent/*/**/*.[ch]"), *root.glob("proto/*.[ch]"),
                       *root.glob("tray/*.[ch]")])
     faults = [f"{path.relative_to(root)}: {fault}"
-              for path in sources for fault in faults_of(path)]
+              for path in sources for fault in faults_of(root, path)]
     print("\n".join(faults) or f"{len(sources)} files keep to the layers")
     return 1 if faults or not sources else 0
 
