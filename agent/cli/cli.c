@@ -2,7 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/span.h"
-#include "host/log.h"
+#include "host/sys/log.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,11 +1,11 @@
 #include "host/agent.h"
 
 #include "host/control.h"
-#include "host/database.h"
-#include "host/files.h"
-#include "host/log.h"
 #include "host/pages.h"
 #include "host/status.h"
+#include "host/store/database.h"
+#include "host/sys/log.h"
+#include "host/sys/text_files.h"
 
 #include <malloc.h>
 #include <sys/resource.h>

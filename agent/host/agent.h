@@ -1,16 +1,16 @@
 /* The running agent: a node, and the real things behind its ports. */
 #pragma once
 
-#include "host/bootstrap.h"
-#include "host/catalog.h"
-#include "host/gate.h"
-#include "host/ledger.h"
-#include "host/origin.h"
-#include "host/paths.h"
-#include "host/power.h"
-#include "host/proxy.h"
-#include "host/pulse.h"
-#include "host/store.h"
+#include "host/catalog/catalog.h"
+#include "host/peers/acceptor.h"
+#include "host/peers/bootstrap.h"
+#include "host/proxy/origin.h"
+#include "host/proxy/proxy.h"
+#include "host/stats/history.h"
+#include "host/store/store.h"
+#include "host/sys/activity_timer.h"
+#include "host/sys/paths.h"
+#include "host/sys/power.h"
 
 typedef struct {
     Listener *listener;

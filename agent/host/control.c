@@ -1,7 +1,7 @@
 #include "host/control.h"
 
-#include "host/log.h"
 #include "host/status.h"
+#include "host/sys/log.h"
 #include "proto/control.h"
 
 #include <errno.h>

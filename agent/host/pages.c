@@ -1,6 +1,6 @@
 #include "host/pages.h"
 
-#include "host/metrics.h"
+#include "host/stats/metrics.h"
 #include "host/status.h"
 #include "http/date.h"
 #include "page_files.h"

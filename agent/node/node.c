@@ -1,13 +1,13 @@
-#include "node/state.h"
+#include "node/common/state.h"
 
 #include "base/number.h"
-#include "node/coherency.h"
-#include "node/heads.h"
-#include "node/inventory.h"
-#include "node/request.h"
-#include "node/saving.h"
-#include "node/search.h"
-#include "node/upload.h"
+#include "node/lookup/search.h"
+#include "node/news/announce.h"
+#include "node/news/coherency.h"
+#include "node/news/inventory.h"
+#include "node/object/persist.h"
+#include "node/request/request.h"
+#include "node/serve/upload.h"
 
 NodeConfig node_config_default(void) {
     return (NodeConfig){

@@ -4,7 +4,7 @@
 
 #include "cache/lifetime.h"
 #include "cache/replacement.h"
-#include "node/ports.h"
+#include "node/common/ports.h"
 #include "overlay/overlay.h"
 
 typedef struct Node Node;

@@ -1,7 +1,7 @@
 /* The overlay's parts together, and where a message that is not flooded goes next. */
 #pragma once
 
-#include "overlay/digests.h"
+#include "overlay/bloom_exchange.h"
 #include "overlay/flood.h"
 #include "overlay/keeper.h"
 #include "overlay/neighbours.h"

@@ -5,8 +5,8 @@
 #include "base/env.h"
 #include "base/text.h"
 #include "cache/bloom.h"
-#include "overlay/conduct.h"
 #include "overlay/names.h"
+#include "overlay/peer_limits.h"
 
 /* Why a link was made. The end that accepts one learns that from its greeting. */
 typedef enum {

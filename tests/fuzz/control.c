@@ -2,8 +2,8 @@
 #include "fuzz.h"
 
 #include "base/quantity.h"
-#include "host/group.h"
-#include "host/settings.h"
+#include "host/config/group_key.h"
+#include "host/config/settings.h"
 #include "proto/control.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {

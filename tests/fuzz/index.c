@@ -1,7 +1,7 @@
 /* apt's and npm's indexes, compressed or not. */
 #include "fuzz.h"
 
-#include "host/listing.h"
+#include "host/catalog/digest_table.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     for (IndexKind kind = INDEX_APT; kind <= INDEX_NPM; kind++) {

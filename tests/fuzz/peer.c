@@ -2,7 +2,7 @@
  * knows the URL, so it gets past the seals too. Every request must end, and nothing may leak. */
 #include "fuzz.h"
 
-#include "node/state.h"
+#include "node/common/state.h"
 #include "sim/world.h"
 
 static const char url[] = "http://origin.test/file";

@@ -1,7 +1,7 @@
 /* A client's request, arriving in pieces. */
 #include "fuzz.h"
 
-#include "host/request_parser.h"
+#include "host/proxy/request_parser.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     Span input = span_of_input(data, size);

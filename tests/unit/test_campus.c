@@ -2,7 +2,7 @@
 #include "room.h"
 #include "unit.h"
 
-#include "node/state.h"
+#include "node/common/state.h"
 
 enum {
     SIZE = 4

@@ -3,7 +3,7 @@
 #include "unit.h"
 
 #include "base/number.h"
-#include "node/state.h"
+#include "node/common/state.h"
 
 /* Runs until every download has ended intact. Returns the most that `count` was on the way. */
 static int64_t finish_counting(Room *room, const Node *node, int64_t (*count)(const Node *node)) {

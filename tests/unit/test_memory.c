@@ -2,7 +2,7 @@
 #include "room.h"
 #include "unit.h"
 
-#include "node/entry.h"
+#include "node/object/entry.h"
 
 enum {
     FILES = 100

@@ -2,7 +2,7 @@
 #include "room.h"
 #include "unit.h"
 
-#include "node/race.h"
+#include "node/download/race.h"
 
 #include "base/number.h"
 

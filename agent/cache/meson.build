@@ -1,0 +1,8 @@
+core_sources += files(
+  'bloom.c',
+  'lifetime.c',
+  'lines.c',
+  'mapping.c',
+  'record.c',
+  'replacement.c',
+)

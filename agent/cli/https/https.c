@@ -1,0 +1,291 @@
+/* `nearcache https`: chooses the hosts whose HTTPS the agent opens, and keeps the trust stores in
+ * step with the authority that the agent makes for them. */
+#include "cli/https/https.h"
+
+#include "base/alloc.h"
+#include "cli/cli.h"
+#include "cli/common/files.h"
+#include "cli/common/real_user.h"
+#include "host/sys/log.h"
+#include "host/sys/paths.h"
+#include "proto/control.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define SYSTEM_AUTHORITY "/var/lib/nearcache/https"
+
+/* With `hosts` NULL it only asks. */
+static json_t *ask_agent(const Names *hosts) {
+    json_t *request = json_pack("{ss}", "command", CONTROL_HTTPS);
+    if (hosts) {
+        json_t *list = json_array();
+        for (size_t i = 0; i < hosts->count; i++)
+            json_array_append_new(list, json_string(hosts->items[i]));
+        json_object_set_new(request, "hosts", list);
+    }
+    return invoker_ask(request);
+}
+
+static bool add_listed_hosts(Names *hosts) {
+    json_t *answer = ask_agent(NULL);
+    const json_t *list = json_object_get(answer, "hosts");
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        Text host = {0};
+        if (!https_host_of(span_of(json_string_value(json_array_get(list, i))), &host))
+            names_add(hosts, text_span(&host));
+        text_deinit(&host);
+    }
+    bool answered = answer != NULL;
+    json_decref(answer);
+    return answered;
+}
+
+static char *own_authority_directory(void) {
+    invoker_enter();
+    char *state = paths_state_directory();
+    invoker_leave();
+    char *directory = string_printf("%s/https", state);
+    free(state);
+    return directory;
+}
+
+static void change_stores(TrustChange *change) {
+    /* Whatever root's umask, every user must be able to read the system's store. */
+    umask(022);
+    trust_change_system(change);
+    trust_change_firefox_policy(change);
+    trust_change_browsers(change);
+}
+
+/* Returns the exit status. */
+static int say_how_to_finish(const TrustChange *change, const char *verb, const char *hosts) {
+    if (!change->unfinished)
+        return EXIT_SUCCESS;
+    log_line("to finish, %srun: %snearcache https %s%s%s",
+             change->needs_certutil ? "install libnss3-tools (Fedora: nss-tools, Arch: nss) and "
+             : change->needs_root   ? ""
+                                    : "put that right and ",
+             change->needs_root || getuid() == 0 ? "sudo " : "", verb, hosts[0] ? " " : "", hosts);
+    return EXIT_FAILURE;
+}
+
+static void print_advice(const TrustChange *change) {
+    json_t *status = invoker_ask(json_pack("{ss}", "command", CONTROL_STATUS));
+    const char *listen = json_string_value(json_object_get(status, "listen"));
+    const char *proxy = listen ? listen : "127.0.0.1:3143";
+    char *directory = own_authority_directory();
+    char *own = string_printf("%s/root.pem", directory);
+    const char *file = change->system_file ? change->system_file : file_exists(own) ? own : NULL;
+    printf("\nnpm and pip have their own lists of authorities. They need:\n"
+           "  npm config set https-proxy http://%s\n",
+           proxy);
+    if (file)
+        printf("  export NODE_EXTRA_CA_CERTS=%s\n", file);
+    printf("  pip config set global.proxy http://%s\n", proxy);
+    if (change->system_bundle)
+        printf("  pip config set global.cert %s\n", change->system_bundle);
+    else
+        puts("  and the certificate in the system's store; this command then says the rest");
+    puts("Restart browsers and container engines that are running.");
+    free(own);
+    free(directory);
+    json_decref(status);
+}
+
+static int install(const Names *hosts) {
+    json_t *answer = ask_agent(hosts);
+    if (!answer)
+        return EXIT_FAILURE;
+    TrustChange change = {.certificate = json_string_value(json_object_get(answer, "certificate"))};
+    const char *fault = https_check_certificate(change.certificate, hosts);
+    int status = EXIT_FAILURE;
+    if (fault) {
+        log_line("the agent's certificate was not installed, because %s; run: nearcache https "
+                 "disable",
+                 fault);
+    } else {
+        char *names = names_join(hosts, " ");
+        printf("HTTPS is cached for: %s\n", names);
+        change_stores(&change);
+        print_advice(&change);
+        status = say_how_to_finish(&change, "enable", names);
+        free(names);
+    }
+    json_decref(answer);
+    return status;
+}
+
+/* An agent that found its keys at the next start would go on where it had stopped. */
+static void delete_authority(TrustChange *change, const char *directory) {
+    if (!file_exists(directory))
+        return;
+    if (directory_remove(directory)) {
+        printf("Deleted the authority's keys (%s).\n", directory);
+        change->changed = true;
+        return;
+    }
+    change->unfinished = true;
+    change->needs_root |= errno == EACCES;
+    log_line("could not delete the authority's keys in %s: %s", directory, strerror(errno));
+}
+
+static int disable(void) {
+    TrustChange change = {0};
+    if (invoker_has_agent()) {
+        json_t *answer = ask_agent(&(Names){0});
+        if (answer)
+            puts("The agent lists no hosts and has no authority now.");
+        change.unfinished = !answer;
+        json_decref(answer);
+    } else {
+        char *own = own_authority_directory();
+        invoker_enter();
+        delete_authority(&change, own);
+        invoker_leave();
+        delete_authority(&change, SYSTEM_AUTHORITY);
+        free(own);
+    }
+    change_stores(&change);
+    if (!change.unfinished)
+        puts("HTTPS caching is off: all HTTPS is tunnelled untouched.");
+    if (change.changed)
+        puts("If you set NODE_EXTRA_CA_CERTS for npm, unset it.");
+    return say_how_to_finish(&change, "disable", "");
+}
+
+static bool user_agrees(void) {
+    fputs("Cache HTTPS for these hosts? [y/N] ", stdout);
+    fflush(stdout);
+    char line[64] = "";
+    Span answer = span_of(fgets(line, sizeof line, stdin));
+    answer = span_trim(span_cut(&answer, '\n'));
+    return span_is(answer, "y") || span_is(answer, "yes");
+}
+
+static int offer_hosts(Names *hosts, bool yes) {
+    Names listed = {0};
+    if (!add_listed_hosts(&listed))
+        return EXIT_FAILURE;
+    puts("Download hosts in this computer's settings:");
+    https_find_hosts(hosts);
+    for (size_t i = 0; i < listed.count; i++) {
+        if (names_add(hosts, span_of(listed.items[i])))
+            printf("  %-36s already listed\n", listed.items[i]);
+    }
+    names_deinit(&listed);
+    if (!hosts->count) {
+        puts("  none");
+        return cli_mistake("name the hosts to cache: nearcache https enable HOST...");
+    }
+    puts("The agent will be able to read what this computer exchanges with them, through an\n"
+         "authority that is good for these hosts and their subdomains alone.");
+    if (!yes && !isatty(STDIN_FILENO))
+        return cli_mistake("nothing was changed, as there is no terminal to ask on; accept these "
+                           "with --yes, or name hosts: nearcache https enable HOST...");
+    if (yes || user_agrees())
+        return install(hosts);
+    puts("Nothing was changed. To choose hosts: nearcache https enable HOST...");
+    return EXIT_FAILURE;
+}
+
+static int remove_hosts(const Names *unwanted) {
+    Names listed = {0};
+    Names kept = {0};
+    int status = add_listed_hosts(&listed) ? EXIT_SUCCESS : EXIT_FAILURE;
+    for (size_t i = 0; !status && i < unwanted->count; i++) {
+        if (!names_has(&listed, unwanted->items[i]))
+            status = cli_mistake("%s is not listed; see nearcache https list", unwanted->items[i]);
+    }
+    for (size_t i = 0; i < listed.count; i++) {
+        if (!names_has(unwanted, listed.items[i]))
+            names_add(&kept, span_of(listed.items[i]));
+    }
+    if (!status)
+        status = kept.count ? install(&kept) : disable();
+    names_deinit(&kept);
+    names_deinit(&listed);
+    return status;
+}
+
+static int list_hosts(void) {
+    Names hosts = {0};
+    if (!add_listed_hosts(&hosts))
+        return EXIT_FAILURE;
+    for (size_t i = 0; i < hosts.count; i++)
+        puts(hosts.items[i]);
+    if (!hosts.count)
+        log_line("HTTPS caching is off; switch it on with: nearcache https enable");
+    names_deinit(&hosts);
+    return EXIT_SUCCESS;
+}
+
+static int take_host(const char *word, Names *hosts) {
+    Text host = {0};
+    const char *fault = https_host_of(span_of(word), &host);
+    if (fault)
+        cli_mistake("cannot use %s: %s", host.size ? text_string(&host) : "that host", fault);
+    else
+        names_add(hosts, text_span(&host));
+    text_deinit(&host);
+    return fault ? EXIT_MISTAKE : EXIT_SUCCESS;
+}
+
+static int take_hosts(Arguments arguments, Names *hosts, bool *yes) {
+    int status = EXIT_SUCCESS;
+    while (!status && arguments.count) {
+        if (arguments_take_flag(&arguments, "--yes") || arguments_take_flag(&arguments, "-y")) {
+            *yes = true;
+            continue;
+        }
+        if (arguments.words[0][0] == '-')
+            return arguments_refuse(&arguments);
+        arguments.count--;
+        char *list = alloc_string(*arguments.words++);
+        /* In a URL a comma may be part of a password. */
+        const char *separators = strchr(list, '@') ? "" : ", \t\r\n";
+        for (char *rest = list, *word; !status && (word = strsep(&rest, separators));)
+            status = word[0] ? take_host(word, hosts) : status;
+        free(list);
+        if (!status && !hosts->count)
+            status = cli_mistake("a host's name cannot be empty");
+    }
+    return status;
+}
+
+static int change_hosts(const char *verb, Arguments arguments) {
+    Names hosts = {0};
+    bool yes = false;
+    int status = take_hosts(arguments, &hosts, &yes);
+    if (status) {
+        names_deinit(&hosts);
+        return status;
+    }
+    if (!strcmp(verb, "enable"))
+        status = hosts.count ? install(&hosts) : offer_hosts(&hosts, yes);
+    else if (!hosts.count)
+        status = cli_mistake("say which: nearcache https %s HOST...", verb);
+    else if (!strcmp(verb, "add"))
+        status = add_listed_hosts(&hosts) ? install(&hosts) : EXIT_FAILURE;
+    else
+        status = remove_hosts(&hosts);
+    names_deinit(&hosts);
+    return status;
+}
+
+int command_https(Arguments arguments) {
+    /* What was done and what failed must stay in order when both go to one file. */
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    static const char *const verbs[] = {"enable", "add", "remove"};
+    for (size_t i = 0; i < COUNT_OF(verbs); i++) {
+        if (arguments_take_flag(&arguments, verbs[i]))
+            return change_hosts(verbs[i], arguments);
+    }
+    if (arguments_take_flag(&arguments, "disable"))
+        return arguments.count ? arguments_refuse(&arguments) : disable();
+    if (arguments_take_flag(&arguments, "list"))
+        return arguments.count ? arguments_refuse(&arguments) : list_hosts();
+    return cli_mistake("say which: nearcache https enable, add HOST, remove HOST, list or disable");
+}

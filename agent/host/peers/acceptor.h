@@ -1,0 +1,18 @@
+/* Who may link to this agent: its listeners on trusted networks, and the test of each newcomer. */
+#pragma once
+
+#include "host/config/trusted_networks.h"
+#include "host/peers/dialler.h"
+
+typedef struct {
+    const Networks *networks;
+    Links *links;
+    const Dialler *dialler;
+    int port; /* the wanted one, until there has been a listener */
+    Listener *listeners[NETWORK_COUNT_MAX];
+    size_t count;
+} Gate;
+
+/* Listens on each trusted network and on no other; if not `open`, on none. Takes any free port if
+ * the wanted one is taken. Closes the links that run over any other network. */
+void gate_update(Gate *gate, bool open);

@@ -1,0 +1,29 @@
+/* The origin port, on libcurl. */
+#pragma once
+
+#include "host/config/settings.h"
+#include "host/config/trusted_networks.h"
+#include "host/stats/diagnostics.h"
+#include "host/sys/curl_multi.h"
+#include "node/common/ports.h"
+
+/* A request's body on its way from the client to the origin. Each side clears its own timer when
+ * it leaves, and the last one frees it. */
+typedef struct {
+    Text bytes;
+    bool complete;
+    Timer *client; /* woken when there is room */
+    Timer *origin; /* woken when there is more */
+} RequestBody;
+
+void request_body_leave(RequestBody **body, Timer **side);
+
+/* The context of origin_port. */
+typedef struct {
+    Transfers *transfers;
+    const Networks *networks;
+    Signs *signs;
+    const Settings *settings;
+} Origin;
+
+extern const OriginPort origin_port;

@@ -1,0 +1,79 @@
+/* The proxy port: its listeners, and the client connections and tunnels that came in by them. */
+#pragma once
+
+#include "host/config/https_authority.h"
+#include "host/config/settings.h"
+#include "host/stats/diagnostics.h"
+#include "host/sys/curl_multi.h"
+#include "host/sys/listener.h"
+#include "host/sys/stream.h"
+#include "node/node.h"
+
+/* How one kind of program has taken our certificate for one host. */
+typedef struct {
+    Id id;
+    bool has_accepted;
+    int64_t tunnelled_until;
+} KnownClient;
+
+typedef struct {
+    Loop *loop;
+    Node *node;
+    Transfers *transfers;
+    const Settings *settings;
+    Signs *signs;
+    /* Writes the whole response to a request that is for the proxy itself. */
+    void (*answer)(void *owner, const HttpRequest *http, Text *out);
+    void *owner;
+    Listener *listeners[2];
+    List clients;
+    List tunnels;
+    List interceptions;
+    Authority authority;
+    char *problem;
+    TlsConfig server_tls;
+    TlsConfig origin_tls; /* made when it is first needed */
+    KnownClient known_clients[HTTPS_CLIENTS_KEPT];
+    size_t known_count;
+    int64_t tunnelled; /* bytes to clients */
+} Proxy;
+
+extern const ClientPort client_port;
+
+/* The caller has set the members up to `owner`. Returns a message that the caller frees, or NULL.
+ */
+char *proxy_open(Proxy *proxy);
+/* ADDRESS:PORT, or "off"; the caller frees it. */
+char *proxy_address(const Proxy *proxy);
+/* As authority_set_hosts. Connections that are inside the old authority's TLS go on. */
+char *proxy_set_https_hosts(Proxy *proxy, const char **hosts, size_t count);
+void proxy_close(Proxy *proxy);
+/* After the loop has run out. */
+void proxy_deinit(Proxy *proxy);
+
+/* client.c */
+void client_accept(void *proxy, uv_stream_t *server);
+/* Takes over a stream inside TLS for `authority`, from which `data` has come. */
+void client_take_over(Proxy *proxy, Stream *stream, const char *authority, Span data);
+void clients_close(Proxy *proxy);
+/* Writes a whole response that says why, and after which the connection closes. */
+void stream_write_failure(Stream *stream, const Proxy *proxy, const Failure *failure);
+
+/* tunnel.c */
+bool tunnel_is_asked_for(const HttpRequest *http);
+typedef enum {
+    TUNNEL_NEW,
+    TUNNEL_HALF_CLOSED, /* the client will send no more */
+    TUNNEL_ANSWERED,    /* the client has been told that it is established */
+} TunnelStart;
+
+/* Takes over the stream. `early` is what the client has sent after the head. */
+void tunnel_open(Proxy *proxy, Stream *client, const HttpRequest *http, Span early,
+                 TunnelStart start);
+void stream_write_established(Stream *stream);
+void tunnels_close(Proxy *proxy);
+
+/* intercept.c */
+/* Takes over the stream if this is a CONNECT to a listed host. */
+bool intercept_begin(Proxy *proxy, Stream *stream, const HttpRequest *connect, Span early);
+void interceptions_close(Proxy *proxy);

@@ -1,0 +1,21 @@
+/* Objects whose change or deletion could not be written. Their rows may call an outdated copy
+ * fresh, so they are hidden until they have been deleted. Each is noted as an empty file, which
+ * outlasts the agent and usually finds room on a full disk. */
+#pragma once
+
+#include "base/table.h"
+#include "node/common/ports.h"
+
+typedef struct {
+    const char *directory;
+    Table by_key;
+    List all;
+} Doubts;
+
+/* Reads the notes of earlier runs. `directory` is kept. */
+void doubts_init(Doubts *doubts, const char *directory);
+void doubts_deinit(Doubts *doubts);
+/* Learns from an operation that the store has finished, or amends its results. */
+void doubts_review(Doubts *doubts, StoreOp *op);
+/* Adds a STORE_DELETE for the next few to `ops`. */
+void doubts_list_deletions(Doubts *doubts, List *ops);

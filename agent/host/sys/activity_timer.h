@@ -1,0 +1,16 @@
+/* Calls back some time after the loop has done anything, and never while it is idle. */
+#pragma once
+
+#include "host/sys/loop.h"
+
+typedef struct {
+    Loop *loop;
+    uv_check_t after_wait;
+    Timer timer;
+    int64_t delay; /* the owner may change it */
+    void (*beat)(void *owner);
+    void *owner;
+} Pulse;
+
+void pulse_start(Pulse *pulse, Loop *loop, int64_t delay, void (*beat)(void *owner), void *owner);
+void pulse_stop(Pulse *pulse);

@@ -1,0 +1,15 @@
+core_sources += files(
+  'caching.c',
+  'date.c',
+  'directives.c',
+  'fields.c',
+  'integrity.c',
+  'message.c',
+  'packing.c',
+  'page.c',
+  'portal.c',
+  'range.c',
+  'url.c',
+  'validators.c',
+  'vary.c',
+)

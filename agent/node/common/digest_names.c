@@ -1,0 +1,114 @@
+#include "node/common/digest_names.h"
+
+#include "http/directives.h"
+
+typedef struct {
+    Route route;
+    Digest digest;
+} Redirect;
+
+/* Of the target and the client, so that one client's redirect means nothing to another. */
+static Id redirect_key(const Url *url, const Fields *request) {
+    Text key = {0};
+    url_write_normal(url, &key);
+    field_write(&key, span_of(" "), span_of(request ? fields_get(request, "User-Agent") : NULL));
+    Key digest = crypto_sha256("redirect", key.data, key.size);
+    text_deinit(&key);
+    return id_of_bytes(digest.bytes);
+}
+
+static bool find_unlisted(Node *node, const Url *url, const Fields *request, Digest *digest) {
+    if (integrity_of_url(url, digest))
+        return true;
+    if (!node->redirects.table.count)
+        return false;
+    Id key = redirect_key(url, request);
+    const Redirect *redirect = routes_find(&node->redirects, &key, node_now(node));
+    if (redirect)
+        *digest = redirect->digest;
+    return redirect;
+}
+
+static IndexKind listed_in(const Url *url, const Fields *request) {
+    if (request)
+        return integrity_listed_in(url, request);
+    return span_ends(url->path, ".tgz")  ? INDEX_NPM
+           : span_ends(url->path, "deb") ? INDEX_APT
+                                         : INDEX_NONE;
+}
+
+CatalogAnswer naming_find(Node *node, const Url *url, const Fields *request, Digest *digest) {
+    if (request && (fields_get(request, "Authorization") || fields_get(request, "Cookie")))
+        return CATALOG_UNKNOWN;
+    bool found = find_unlisted(node, url, request, digest);
+    IndexKind kind = found || !node->ports.catalog ? INDEX_NONE : listed_in(url, request);
+    if ((!found && !kind) || node_keeps_home(node, url_bare_host(url)))
+        return CATALOG_UNKNOWN;
+    if (found)
+        return CATALOG_FOUND;
+    Text name = {0};
+    integrity_write_listed_name(url, &name);
+    CatalogAnswer answer =
+        node->ports.catalog->find(node->ports.catalog_context, kind, text_span(&name), digest);
+    text_deinit(&name);
+    return answer;
+}
+
+/* Any site can redirect to any URL, and must not get to say what is there. So the target has to
+ * name the digest itself, or be a signed URL that a program other than a browser was sent to. */
+static bool may_inherit(const Url *from, const Url *target, const Fields *request,
+                        const Digest *digest) {
+    Text hex = {0};
+    text_add_hex(&hex, digest->bytes, digest_size(digest->kind));
+    bool names_it = memmem(target->path.data, target->path.size, hex.data, hex.size);
+    text_deinit(&hex);
+    bool is_browser = span_starts(span_of(fields_get(request, "User-Agent")), "Mozilla");
+    return (from->secure || !target->secure) &&
+           (names_it || (span_has(target->path, '?') && !is_browser));
+}
+
+void naming_note_redirect(Node *node, const Url *url, const Fields *request,
+                          const HttpResponse *response, Digest digest) {
+    const char *location = fields_get(&response->fields, "Location");
+    if (response->status / 100 != 3 || !location || node_keeps_home(node, url_bare_host(url)) ||
+        directives_of_response(&response->fields).is_private ||
+        (!digest.kind && !find_unlisted(node, url, request, &digest)))
+        return;
+    Text resolved = {0};
+    Url target;
+    url_resolve(url, span_of(location), &resolved);
+    if (!url_parse(&target, text_span(&resolved)) && may_inherit(url, &target, request, &digest)) {
+        Id key = redirect_key(&target, request);
+        routes_add(&node->redirects, &key, 0, node_now(node), sizeof(Redirect));
+        Redirect *redirect = routes_find(&node->redirects, &key, node_now(node));
+        routes_renew(&node->redirects, &redirect->route, node_now(node));
+        redirect->digest = digest;
+    }
+    text_deinit(&resolved);
+}
+
+void tap_begin(IndexTap *tap, const Url *url, const Fields *request) {
+    tap->kind = integrity_index_at(url, request, &tap->name, &tap->base);
+    tap->lost = tap->kind && integrity_is_index_patch(url);
+}
+
+void tap_add(IndexTap *tap, Slice data) {
+    tap->lost |= tap->body.size + data.size > INDEX_SIZE_MAX;
+    if (tap->lost)
+        text_deinit(&tap->body);
+    else if (tap->kind)
+        text_append(&tap->body, data.data, data.size);
+}
+
+void tap_finish(IndexTap *tap, Node *node, bool vouched) {
+    if (tap->kind && node->ports.catalog)
+        node->ports.catalog->learn(node->ports.catalog_context, tap->kind, tap->name.data,
+                                   tap->base.data, &tap->body, vouched);
+}
+
+void tap_deinit(IndexTap *tap) {
+    text_deinit(&tap->name);
+    text_deinit(&tap->base);
+    text_deinit(&tap->body);
+    *tap = (IndexTap){0};
+}

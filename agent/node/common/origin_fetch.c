@@ -1,0 +1,155 @@
+#include "node/common/origin_fetch.h"
+
+#include "http/date.h"
+#include "http/range.h"
+
+Fetch *fetch_start(Node *node, OriginRequest request, Fields *fields, const FetchHandler *handler,
+                   void *owner) {
+    Fetch *fetch = NEW(Fetch);
+    *fetch = (Fetch){
+        .node = node,
+        .handler = handler,
+        .owner = owner,
+        .sent = *fields,
+        .asked_at = node_wall(node),
+    };
+    *fields = (Fields){0};
+    list_append(&node->fetches, &fetch->member);
+    request.fields = &fetch->sent;
+    fetch->call = node->ports.origin->start(node->ports.origin_context, &request, fetch);
+    return fetch;
+}
+
+void fetch_pause(Fetch *fetch, bool paused) {
+    if (fetch->paused != paused)
+        fetch->node->ports.origin->pause(fetch->call, paused);
+    fetch->paused = paused;
+}
+
+void fetch_disown(Fetch **fetch) {
+    (*fetch)->handler = NULL;
+    list_remove(&(*fetch)->member);
+    *fetch = NULL;
+}
+
+void fetch_cancel(Fetch **fetch) {
+    if (!*fetch)
+        return;
+    (*fetch)->node->ports.origin->cancel((*fetch)->call);
+    fetch_disown(fetch);
+}
+
+void fetch_fail_all(Node *node, const Failure *failure) {
+    while (!list_is_empty(&node->fetches)) {
+        Fetch *fetch = LIST_SHIFT(&node->fetches, Fetch, member);
+        const FetchHandler *handler = fetch->handler;
+        void *owner = fetch->owner;
+        fetch_cancel(&fetch);
+        handler->end(owner, failure);
+    }
+}
+
+void fetch_on_interim(Fetch *fetch, HttpResponse *response) {
+    fields_remove_hop_by_hop(&response->fields);
+    fields_remove(&response->fields, "Content-Length");
+    if (fetch->handler && fetch->handler->interim)
+        fetch->handler->interim(fetch->owner, response);
+}
+
+void fetch_on_head(Fetch *fetch, OriginHead *head) {
+    Fields *fields = &head->response.fields;
+    fields_remove_hop_by_hop(fields);
+    fields_remove(fields, "Content-Length");
+    if (!fields_get(fields, "Date")) { /* RFC 9110, 6.6.1 */
+        char date[HTTP_DATE_SIZE];
+        http_date_format(node_wall(fetch->node), date);
+        fields_add(fields, "Date", date);
+    }
+    if (fetch->handler && fetch->handler->head)
+        fetch->handler->head(fetch->owner, head);
+}
+
+void fetch_on_data(Fetch *fetch, const uint8_t *data, size_t size) {
+    if (fetch->handler)
+        fetch->handler->data(fetch->owner, data, size);
+}
+
+void fetch_on_end(Fetch *fetch, const Failure *failure) {
+    list_remove(&fetch->member);
+    if (fetch->handler)
+        fetch->handler->end(fetch->owner, failure);
+    fields_deinit(&fetch->sent);
+    free(fetch);
+}
+
+Exchange fetch_exchange(const Fetch *fetch, const OriginHead *head) {
+    return (Exchange){&fetch->sent, &head->response, fetch->asked_at, node_wall(fetch->node),
+                      &fetch->node->config.lifetimes};
+}
+
+bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length) {
+    if (head->response.status != 206) {
+        *length = head->framing == FRAMING_NONE ? 0 : head->length;
+        *part = (Extent){0, *length};
+        return true;
+    }
+    return content_range_parse(&head->response.fields, part, length) &&
+           head->length == part->end - part->start;
+}
+
+bool origin_head_is_plain_body(const OriginHead *head) {
+    const char *coding = fields_get(&head->response.fields, "Content-Encoding");
+    return (head->response.status == 200 || head->response.status == 206) &&
+           (!coding || span_is(span_of(coding), "identity"));
+}
+
+enum {
+    VIA_HALF = 4
+};
+static const char via_prefix[] = "nearcache-";
+
+/* The agent's name in Via is new for every request, so that origins cannot track a desktop by it.
+ * Only the agent can tell that the second half belongs to the first. */
+static void write_via_name(const Node *node, Span first_half, Text *out) {
+    Id tag = crypto_tag(&node->via_key, "via", first_half.data, first_half.size);
+    text_add(out, via_prefix);
+    text_add_span(out, first_half);
+    text_add_hex(out, tag.bytes, VIA_HALF);
+}
+
+bool fetch_would_loop(const Node *node, const HttpRequest *http) {
+    Members hops = fields_members(&http->fields, span_of("Via"));
+    bool looped = false;
+    for (Span hop; !looped && members_next(&hops, &hop);) {
+        span_cut(&hop, ' ');
+        Span name = span_cut(&hop, ' ');
+        if (name.size != strlen(via_prefix) + (size_t)4 * VIA_HALF)
+            continue;
+        Text ours = {0};
+        write_via_name(node, (Span){name.data + strlen(via_prefix), (size_t)2 * VIA_HALF}, &ours);
+        looped = span_equal(name, text_span(&ours));
+        text_deinit(&ours);
+    }
+    return looped;
+}
+
+void node_forwarded_fields(const Node *node, const HttpRequest *http, const Url *url, Fields *out) {
+    Fields rest = {0};
+    fields_add_all(&rest, &http->fields);
+    fields_remove_hop_by_hop(&rest);
+    fields_remove(&rest, "Host");
+    fields_remove(&rest, "Content-Length");
+    fields_add_span(out, span_of("Host"), url->authority);
+    fields_add_all(out, &rest);
+    fields_deinit(&rest);
+
+    Id chance = env_random_id(node->env);
+    Text first_half = {0};
+    Text via = {0};
+    text_add_hex(&first_half, chance.bytes, VIA_HALF);
+    text_add(&via, http->minor_version ? "1.1 " : "1.0 ");
+    write_via_name(node, text_span(&first_half), &via);
+    fields_add(out, "Via", text_string(&via));
+    text_deinit(&first_half);
+    text_deinit(&via);
+}

@@ -1,0 +1,45 @@
+/* One request to the origin. It passes from the client's request to a fill when its head comes. */
+#pragma once
+
+#include "cache/record.h"
+#include "node/common/state.h"
+
+/* `interim` and `head` may be NULL. After `end` the fetch is gone. */
+typedef struct {
+    void (*interim)(void *owner, const HttpResponse *response);
+    void (*head)(void *owner, const OriginHead *head);
+    void (*data)(void *owner, const uint8_t *data, size_t size);
+    void (*end)(void *owner, const Failure *failure);
+} FetchHandler;
+
+struct Fetch {
+    Node *node;
+    List member;
+    void *call;
+    const FetchHandler *handler; /* NULL once cancelled */
+    void *owner;
+    Fields sent;
+    int64_t asked_at;
+    bool paused;
+};
+
+/* Takes the contents of `fields`, which stand in for request->fields. */
+Fetch *fetch_start(Node *node, OriginRequest request, Fields *fields, const FetchHandler *handler,
+                   void *owner);
+void fetch_pause(Fetch *fetch, bool paused);
+/* The owner hears no more. Clears the pointer, which may be NULL. */
+void fetch_cancel(Fetch **fetch);
+/* Like fetch_cancel, for a response that is all there: its connection can be used again. */
+void fetch_disown(Fetch **fetch);
+/* Ends every fetch with this failure. */
+void fetch_fail_all(Node *node, const Failure *failure);
+
+Exchange fetch_exchange(const Fetch *fetch, const OriginHead *head);
+/* Which bytes of which whole the response carries. False if that is not plain. */
+bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length);
+
+/* Whether it is the file itself, or a part: a success, and in no content coding. */
+bool origin_head_is_plain_body(const OriginHead *head);
+
+/* Whether the request has been through this agent before. */
+bool fetch_would_loop(const Node *node, const HttpRequest *http);

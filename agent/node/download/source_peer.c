@@ -1,0 +1,231 @@
+#include "base/number.h"
+#include "node/download/race.h"
+#include "node/download/source.h"
+
+/* Enough to keep the link busy, and no more: whatever is in flight delays queries on it. */
+static int64_t credit_for(const Source *source, int64_t horizon) {
+    int64_t rate = max64(source->offer->rate, source_rate(source));
+    int64_t window = clamp64(rate * CREDIT_TIME / SECOND, CREDIT_MIN, CREDIT_MAX);
+    int64_t wanted = (source->position + window + CHUNK_SIZE / 2) / CHUNK_SIZE * CHUNK_SIZE;
+    return min64(min64(wanted, horizon), source->end);
+}
+
+static bool could_fetch(const Fill *fill) {
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader->http && reader->origin != ORIGIN_BARRED && !reader->origin_failed)
+            return !fill->node->anonymous_only;
+    }
+    return false;
+}
+
+static void on_unwrap(Timer *timer) {
+    Source *source = OWNER_OF(timer, Source, unwrap);
+    Slice body = source->offer->body;
+    int64_t end = min64(source->end, (int64_t)body.size);
+    source_answered(source);
+    if (source->position > end) {
+        source_peer_fail(source);
+        return;
+    }
+    if (source_deliver(source, body.data + source->position, (size_t)(end - source->position)) &&
+        (end != (int64_t)body.size || source_finish(source)))
+        source_drop(source);
+}
+
+/* The transfer begins by relay, and moves over if the holder can be reached. */
+static void dial_holder(Node *node, Offer *offer, Extent range) {
+    Peers *peers = &node->overlay.peers;
+    if (!offer->hops || !offer->address.size || offer->dialled || node->anonymous_only ||
+        (peers->role & PEER_ROLE_ALOOF) || range.end - range.start < DIRECT_SIZE_MIN)
+        return;
+    offer->dialled = true;
+    peers->port->dial(peers->port_context, &offer->address);
+}
+
+void source_peer_shorten(Node *node) {
+    LIST_EACH (source, &node->download_list, Source, download_member) {
+        if (offer_shorten(source->offer, node))
+            source_drop(source);
+    }
+}
+
+Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on) {
+    offer_shorten(offer, fill->node);
+    Node *node = fill->node;
+    Source *source = source_new(fill, SOURCE_PEER, range);
+    source->item.key = env_random_id(node->env);
+    source->offer = offer;
+    source->peer = offer->peer;
+    source->key = offer->key;
+    source->follows = extents_next_gap(&offer->held, source->position) < range.end;
+    source->credit = credit_for(source, ENDLESS);
+    offer->source = source;
+    table_insert(&node->downloads, &source->item);
+    list_append(&node->download_list, &source->download_member);
+
+    if (offer->body.blob) {
+        source->unwrap.fire = on_unwrap;
+        source->credit = ENDLESS;
+        node_soon(node, &source->unwrap);
+        return source;
+    }
+    dial_holder(node, offer, range);
+    PeerGet get = {
+        .sequence = ++offer->sequence,
+        .start = source->position,
+        .end = range.end,
+        .credit = source->credit,
+        .rank = fill->entry->rank,
+        .flags =
+            (passes_on ? PEER_GET_PASSES_ON : 0) | (could_fetch(fill) ? 0 : PEER_GET_CANNOT_FETCH),
+    };
+    PeerMessage message = {
+        .type = PEER_GET,
+        .token = wire_id(&offer->token),
+        .transfer = wire_id(&source->item.key),
+    };
+    seal_fields(&node->sealer, &offer->key, &message, &peer_get_schema, &get);
+    Peer *peer = peers_find(&node->overlay.peers, offer->peer);
+    source->is_trusted = peer->reliable && node_now(node) - peer->heard_at < RACE_TICK;
+    peer_send(peer, &message);
+    return source;
+}
+
+void source_peer_cancel(Source *source) {
+    Node *node = source->fill->node;
+    Offer *offer = source->offer;
+    node_cancel(node, &source->unwrap);
+    if (!offer->body.blob)
+        flood_send_end(&node->overlay.flood, source->peer, &source->item.key, PEER_END_CLOSED);
+    int64_t rate = source->follows ? 0 : source_rate(source);
+    if (rate)
+        offer->rate = offer->rate ? (offer->rate + rate) / 2 : rate;
+    if (source_is_stalled(source) || offer->state == OFFER_SLOW)
+        peers_set_reliable(&node->overlay.peers, offer->peer, false);
+    else if (source->position == source->end)
+        peers_set_reliable(&node->overlay.peers, offer->peer, true);
+    offer->used_at = node_now(node);
+    offer->source = NULL;
+    table_remove(&node->downloads, &source->item);
+    list_remove(&source->download_member);
+}
+
+void source_peer_grant(Source *source, int64_t horizon) {
+    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->peer);
+    int64_t credit = credit_for(source, horizon);
+    bool worth_a_message = credit - source->credit >= DATA_FRAME_SIZE || credit == source->end ||
+                           source->position == source->credit;
+    if (!peer || credit <= source->credit || !worth_a_message)
+        return;
+    source->credit = credit;
+    peer_send(peer, &(PeerMessage){
+                        .type = PEER_CREDIT,
+                        .transfer = wire_id(&source->item.key),
+                        .offset = credit,
+                    });
+}
+
+void source_peer_fail(Source *source) {
+    source->offer->state = OFFER_FAILED;
+    source_drop(source);
+}
+
+void source_peer_set_aside(Source *source) {
+    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->peer);
+    /* That a relay speaks says nothing of the holder. */
+    source->offer->state = peer && !source->offer->hops ? OFFER_SILENT : OFFER_FAILED;
+    source_drop(source);
+    if (peer)
+        peer_prod(peer);
+}
+
+static void on_progress(Source *source, const PeerMessage *message) {
+    Fill *fill = source->fill;
+    PeerProgress progress = {0};
+    if (!unseal_fields(&fill->node->sealer, &source->key, message, &peer_progress_schema,
+                       &progress)) {
+        source_peer_fail(source);
+        return;
+    }
+    source->is_deputy = progress.flags & PEER_PROGRESS_DEPUTY;
+    fill->race.front = max64(fill->race.front, min64(progress.front, fill->record.length));
+    if (!fill->record.origin_rate)
+        fill->record.origin_rate = min64(progress.origin_rate, 64 * GIB);
+    if (source->state == SOURCE_ASKING) {
+        if (source->offer->state == OFFER_BUSY || source->offer->state == OFFER_SILENT)
+            source->offer->state = OFFER_OPEN;
+        fill->race.busy_since = 0;
+        source_answered(source);
+    }
+    if (!(progress.flags & PEER_PROGRESS_LENGTH_KNOWN))
+        return;
+    if (progress.length >= ENDLESS || progress.length < source->position ||
+        (fill->record.length != ENDLESS && fill->record.length != progress.length)) {
+        source_peer_fail(source);
+        return;
+    }
+    /* The fill learns its length only at the end, when no other body can take this one's place. */
+    source->offer->record.length = progress.length;
+    source->end = min64(source->end, progress.length);
+    if (source->position == progress.length && source_finish(source))
+        source_drop(source);
+}
+
+static void on_data(Source *source, const PeerMessage *message) {
+    WireBytes data;
+    if (source->state == SOURCE_ASKING ||
+        !unseal_bytes(&source->fill->node->sealer, &source->key, message, &data) ||
+        (int64_t)data.size > min64(source->credit, source->end) - source->position) {
+        source_peer_fail(source);
+        return;
+    }
+    if (!source_deliver(source, data.data, data.size))
+        return;
+    if (source->position < source->end)
+        source_pace(source, race_horizon(source));
+    else if (source->position != source->offer->record.length || source_finish(source))
+        source_drop(source);
+}
+
+static void on_end(Source *source, int64_t reason) {
+    Offer *offer = source->offer;
+    Race *race = &source->fill->race;
+    source->peer = 0;
+    if (reason == PEER_END_BUSY) {
+        offer->state = OFFER_BUSY;
+        offer->busy_at = node_now(source->fill->node);
+        search_widen(source->fill->entry);
+        if (!race->busy_since)
+            race->busy_since = offer->busy_at;
+    } else if (reason != PEER_END_CLOSED || !source->received) {
+        offer->state = OFFER_FAILED;
+    }
+    source_drop(source);
+}
+
+bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *message) {
+    Id transfer = id_of_bytes(message->transfer.data);
+    Source *source = TABLE_FIND(&node->downloads, &transfer, Source, item);
+    if (!source || source->peer != from->ref)
+        return false;
+    if (source_is_stalled(source))
+        fill_wake(source->fill);
+    source->has_stalled |= source_is_stalled(source);
+    source->silent_ticks = 0;
+    if (message->type == PEER_END)
+        on_end(source, message->reason);
+    else if (message->type != PEER_CREDIT && message->offset != source->position)
+        source_peer_fail(source);
+    else if (message->type == PEER_PROGRESS)
+        on_progress(source, message);
+    else if (message->type == PEER_DATA)
+        on_data(source, message);
+    return true;
+}
+
+void source_peer_lost(Node *node, PeerRef peer) {
+    LIST_EACH (source, &node->download_list, Source, download_member) {
+        if (source->peer == peer)
+            source_peer_fail(source);
+    }
+}

@@ -1,0 +1,47 @@
+/* The steps that lookup schemes are made of. Each returns whether it has asked anyone. */
+#pragma once
+
+#include "node/lookup/search.h"
+
+/* The state of a search under any scheme but flooding. */
+struct Pursuit {
+    Entry *entry;
+    const Commission *commission; /* during the first step */
+    Timer timer;
+    size_t step;
+    uint32_t names[LOOKUP_NAMES_MAX]; /* agents that are said to have it */
+    size_t count;
+    size_t asked;
+    int64_t flags;    /* of the FOUND that named them */
+    Keepers keepers;  /* or, first, the agent that was entrusted with the fetch */
+    bool is_placed;   /* by the first keeper, behind another seeker */
+    bool has_verdict; /* of the entrusted agent */
+    int64_t crowd;    /* how many sought it just before */
+};
+
+typedef bool Step(Entry *entry);
+
+/* Its answers are no longer taken. */
+void query_forget(Query *query);
+
+Step step_flood;
+Step step_walk;
+/* The nearest holders that the cache line here names. */
+Step step_lines;
+/* The peers of which the scheme can tell nothing. */
+Step step_strangers;
+Step step_keepers;
+Step step_digests;
+/* The next of the pursuit's names, or all of them. */
+Step step_names;
+/* Each agent of the subnet, which also answers for its neighbours. */
+Step step_subnet;
+Step step_beyond;
+Step step_explore;
+Step step_entrust;
+
+/* Takes in what a keeper has said. Returns whether it is to be acted on at once. */
+bool pursuit_take_names(Pursuit *pursuit, PeerRef keeper, const Found *found);
+/* Leaves the origin unasked for a moment, since a peer is about to answer. */
+void entry_hold_origin(Entry *entry, int64_t time);
+bool line_names_live_holder(const Entry *entry);

@@ -1,0 +1,189 @@
+#include "node/lookup/search.h"
+
+#include "node/lookup/schemes.h"
+#include "node/object/verify.h"
+
+enum {
+    STEPS_MAX = 4
+};
+
+/* Flooding needs no plan: it asks the holders that a line names, or else everybody. */
+static Step *const plans[][STEPS_MAX] = {
+    [LOOKUP_DIRECTED] = {step_lines, step_keepers, step_beyond, step_explore},
+    [LOOKUP_DIGEST] = {step_digests, step_explore},
+    [LOOKUP_INTER_Q] = {step_digests, step_beyond, step_explore},
+    [LOOKUP_INTER_S] = {step_digests, step_subnet, step_explore},
+    [LOOKUP_ADC] = {step_entrust},
+};
+
+static LookupScheme scheme_of(const Entry *entry) {
+    return peers_scheme(&entry->node->overlay.peers);
+}
+
+static void take_next_step(Pursuit *pursuit) {
+    Entry *entry = pursuit->entry;
+    Step *const *plan = plans[scheme_of(entry)];
+    for (bool asked = false; !asked;) {
+        if (pursuit->asked < pursuit->count)
+            asked = step_names(entry);
+        else if (pursuit->step < STEPS_MAX && plan[pursuit->step])
+            asked = plan[pursuit->step++](entry);
+        else
+            return;
+    }
+    /* In a crowd, the agent that was named may have to wait for its own answer first. */
+    env_after(entry->node->env, &pursuit->timer, pursuit->is_placed ? RACE_TICK : LOOKUP_PATIENCE);
+}
+
+static bool may_go_on(const Entry *entry) {
+    return entry->directed && !entry->node->paused && !entry->node->anonymous_only;
+}
+
+/* There is no negative answer, so silence is what shows a false hit or a frozen peer. */
+static void on_patience(Timer *timer) {
+    Pursuit *pursuit = OWNER_OF(timer, Pursuit, timer);
+    if (may_go_on(pursuit->entry) && !offers_may_do(pursuit->entry))
+        take_next_step(pursuit);
+}
+
+void search_on_offers_judged(Entry *entry) {
+    if (entry->pursuit && !timer_is_set(&entry->pursuit->timer) && !list_is_empty(&entry->offers))
+        on_patience(&entry->pursuit->timer);
+}
+
+static void end_pursuit(Entry *entry) {
+    if (entry->pursuit)
+        node_cancel(entry->node, &entry->pursuit->timer);
+    free(entry->pursuit);
+    entry->pursuit = NULL;
+}
+
+static void pursue(Entry *entry, const Commission *commission) {
+    end_pursuit(entry);
+    Pursuit *pursuit = entry->pursuit = NEW(Pursuit);
+    *pursuit = (Pursuit){.entry = entry, .commission = commission, .timer.fire = on_patience};
+    entry->directed = true;
+    step_strangers(entry);
+    take_next_step(pursuit);
+    pursuit->commission = NULL;
+}
+
+static bool may_query(Entry *entry, int64_t pause) {
+    Node *node = entry->node;
+    if (!entry->rank)
+        entry->rank = node->anonymous_only ? RANK_LAST : peers_draw_rank(&node->overlay.peers);
+    /* What could not be taken is not asked for. */
+    bool could_take = entry->digest.kind || !check_is_strict(entry);
+    LIST_EACH (fill, &entry->fills, Fill, member)
+        could_take |= check_admits_peers(fill);
+    if (!could_take || node->paused || !node->overlay.peers.up_count ||
+        (entry->searched_at && node_now(node) - entry->searched_at < pause))
+        return false;
+    entry->searched_at = node_now(node);
+    return true;
+}
+
+static void ask_everybody(Entry *entry) {
+    entry->directed = false;
+    if (entry->node->anonymous_only)
+        step_walk(entry);
+    else
+        step_flood(entry);
+}
+
+static void hold_origin_for_holders(Entry *entry) {
+    entry->origin_held_until = 0;
+    entry->expects_holder = false;
+    if (!entry->node->anonymous_only && line_names_live_holder(entry))
+        entry_hold_origin(entry, ORIGIN_HOLD);
+}
+
+void search_start(Entry *entry, const Commission *commission) {
+    if (!may_query(entry, QUERY_REPEAT_MIN))
+        return;
+    entry->origin_held_until = 0;
+    entry->expects_holder = false;
+    entry->directed = true;
+    if (entry->node->anonymous_only) {
+        step_walk(entry);
+    } else if (scheme_of(entry) != LOOKUP_FLOOD) {
+        pursue(entry, commission);
+    } else if (!step_lines(entry)) {
+        hold_origin_for_holders(entry);
+        ask_everybody(entry);
+    }
+}
+
+void search_again(Entry *entry) {
+    if (!may_query(entry, entry->directed ? 0 : QUERY_REPEAT_MIN))
+        return;
+    hold_origin_for_holders(entry);
+    ask_everybody(entry);
+}
+
+void search_widen(Entry *entry) {
+    if (entry->directed && may_query(entry, 0))
+        ask_everybody(entry);
+}
+
+void search_on_fetch(Entry *entry) {
+    if (!entry->pursuit)
+        search_widen(entry);
+}
+
+void search_on_feeding(Entry *entry, int ticks, int64_t rest) {
+    if (!entry->pursuit)
+        return;
+    /* The keepers sort a crowd out without a flood, if they are given a moment. */
+    bool is_due = scheme_of(entry) == LOOKUP_DIRECTED
+                      ? rest >= DIRECTED_FLOOD_SIZE &&
+                            ticks >= (entry->pursuit->count ? DIRECTED_FLOOD_TICKS : 1)
+                      : rest > RACE_LEAD;
+    if (is_due)
+        search_widen(entry);
+}
+
+void search_on_found(Node *node, const Peer *from, const PeerMessage *message) {
+    Id id = id_of_bytes(message->id.data);
+    Entry *entry = TABLE_FIND(&node->entries, &id, Entry, item);
+    Pursuit *pursuit = entry ? entry->pursuit : NULL;
+    if (!pursuit || !keepers_include(&pursuit->keepers, from->ref) || !may_go_on(entry))
+        return;
+    Found found = found_from_wire(message);
+    if (found.flags & (PEER_FOUND_ACCEPTED | PEER_FOUND_REFUSED)) {
+        bool waits = (found.flags & PEER_FOUND_ACCEPTED) && !pursuit->has_verdict &&
+                     scheme_of(entry) == LOOKUP_ADC;
+        pursuit->has_verdict = true;
+        entry->origin_held_until = 0;
+        if (waits)
+            entry_hold_origin(entry, ADC_PATIENCE);
+        entry_changed(entry);
+    } else if (pursuit_take_names(pursuit, from->ref, &found) ||
+               (!timer_is_set(&pursuit->timer) && !offers_may_do(entry))) {
+        if (pursuit->asked < pursuit->count)
+            take_next_step(pursuit);
+    }
+}
+
+int64_t search_crowd(const Entry *entry) {
+    return entry->pursuit ? entry->pursuit->crowd : 0;
+}
+
+int64_t search_deadline(const Entry *entry) {
+    if (!entry->searched_at)
+        return 0;
+    /* A holder that is known of may need its disk to wake. */
+    return entry->searched_at + QUERY_PATIENCE +
+           (entry->expects_holder && list_is_empty(&entry->offers) ? STORE_PATIENCE : 0);
+}
+
+void search_end(Entry *entry) {
+    for (size_t i = 0; i < COUNT_OF(entry->queries); i++)
+        query_forget(&entry->queries[i]);
+    end_pursuit(entry);
+    entry->searched_at = 0;
+    entry->directed = false;
+    entry->rank = 0;
+    entry->origin_held_until = 0;
+    offers_drop(entry);
+}

@@ -1,0 +1,191 @@
+/* A fill is one version of one object. Sources put bytes into it at any offset; readers take them
+ * out, each at its own pace, from memory or by way of the store. */
+#pragma once
+
+#include "node/object/entry.h"
+#include "node/object/segments.h"
+
+typedef struct Source Source;
+
+typedef enum {
+    SAVING_OFF,    /* not to be kept */
+    SAVING_WANTED, /* the store has not heard of it yet */
+    SAVING_ON,
+    SAVING_STOPPED, /* the store dropped out; what it took can still be read */
+} SavingState;
+
+typedef struct {
+    SavingState state;
+    bool has_row;
+    bool saved_as_whole;
+    bool is_lost; /* the store would not give back what it had */
+    bool pinned;
+    Extents saved;
+    int64_t backlog; /* bytes on their way to the store */
+    List writes;
+    List reads;
+    int64_t uses;
+    int64_t touched_at;
+} Saving;
+
+/* A running hash of a body's first `size` bytes. Where no validator vouches for a source, it must
+ * repeat those bytes before it may add any. */
+typedef struct {
+    void *state;
+    int64_t size;
+} Prefix;
+
+typedef struct Reader Reader;
+
+typedef struct {
+    Digest digest;
+    Hasher *hasher; /* while the verdict is pending */
+    int64_t position;
+    const Reader *maker; /* the client whose own fetch is the fill's only source so far */
+    Culprit *suppliers;
+    size_t supplier_count;
+    size_t supplier_capacity;
+} Check;
+
+/* Bytes counted over some ticks in which nothing on our side held them back. */
+typedef struct {
+    int ticks;
+    int64_t time;
+    int64_t bytes;
+} Window;
+
+typedef struct {
+    Timer tick;
+    Timer retry;
+    int64_t ticked_at;
+    Window window;
+    int slow_windows;
+    bool tried_peer;
+    Source *rival;   /* on trial beside the others */
+    bool takes_over; /* the rival is the origin, asked by a deputy whose fetcher crawls */
+    Window trial;
+    int64_t rival_bytes;
+    int64_t rival_after;
+    int64_t backoff;
+    int64_t origin_rate; /* as a trial showed, or 0 */
+    int64_t front;       /* how far the fetcher has got */
+    int64_t busy_since;
+    Failure failure; /* the latest */
+} Race;
+
+struct Fill {
+    Node *node;
+    Entry *entry; /* NULL for a response that is only relayed */
+    List member;
+    size_t references;
+    int64_t key;
+    Record record;
+    Head head; /* as last worked out, for this lineage */
+    int64_t head_lineage;
+    bool retired;   /* no new request gets it, and it goes with its last reader */
+    bool exact;     /* a client wanted the origin's word, so no mere look-alike may feed it */
+    bool has_grown; /* since it last had no source */
+    bool pushed;    /* those who asked have been offered it */
+    Extents held;
+    Segments segments;
+    Extents from_origin; /* not yet delivered to a client, by source */
+    Extents from_peer;
+    Prefix prefix;
+    Check check;
+    List readers;
+    List sources;
+    Saving saving;
+    Race race;
+    Timer step;
+};
+
+typedef enum {
+    ORIGIN_BARRED,
+    ORIGIN_RACING,  /* the request has a fetch of its own, or is about to */
+    ORIGIN_ALLOWED, /* the fill may ask the origin in the request's name */
+} OriginUse;
+
+struct Reader {
+    List member;
+    Fill *fill;
+    Timer *wake;
+    int64_t position;
+    int64_t end;          /* may lie beyond the body's */
+    int64_t gate;         /* a byte that must be there before the first is delivered */
+    int64_t searched_for; /* one past the hole that peers were last asked about */
+    bool reads_all;
+    bool failed;
+    bool origin_failed; /* when asked in its name; others who shared that fetch may still try */
+
+    /* A local client's request, which outlives the reader; NULL for a peer. */
+    const HttpRequest *http;
+    const Url *url;
+    OriginUse origin;
+    bool asks_peers;
+    bool is_queued; /* not yet first in its client's line, so no reason to turn to the origin */
+    bool can_fetch; /* a peer that could turn to the origin itself */
+    int64_t rank;   /* of a peer */
+};
+
+typedef enum {
+    READ_DATA,
+    READ_WAIT,
+    READ_END,
+    READ_FAILED
+} ReadResult;
+
+/* Takes the contents of `record`. The fill lasts until the timers next run; after that, while it is
+ * referred to or is of use to its entry. */
+Fill *fill_new(Node *node, Entry *entry, Record *record);
+Fill *fill_retain(Fill *fill);
+void fill_release(Fill **fill);
+/* For its entry, when nobody refers to it. */
+void fill_free(Fill *fill);
+
+/* Has the fill look at its readers, sources and memory again. */
+void fill_wake(Fill *fill);
+void fill_wake_readers(Fill *fill);
+void fill_retire(Fill *fill);
+/* The bytes may be wrong: fails every reader. */
+void fill_condemn(Fill *fill, const char *cause);
+void fill_invalidate(Fill *fill, int64_t time);
+void fill_move_readers(Fill *from, Fill *to);
+
+/* Keeps those bytes that are new. */
+void fill_write(Fill *fill, int64_t offset, const uint8_t *data, size_t size, bool from_peer);
+void fill_set_length(Fill *fill, int64_t length);
+/* Works out `held` again after bytes were lost. */
+void fill_recount(Fill *fill);
+
+/* Whether any source of the same version may feed it from any offset. */
+bool fill_is_spliceable(const Fill *fill);
+bool fill_holds(const Fill *fill, int64_t start, int64_t end);
+bool fill_is_complete(const Fill *fill);
+bool fill_is_shareable(const Fill *fill);
+/* HTTPS content that no peer could verify is for members of a group alone. */
+bool fill_is_for_members(const Fill *fill);
+bool fill_is_offered(const Fill *fill);
+/* Whether memory is so full that sources must wait. */
+bool fill_is_clogged(const Fill *fill);
+/* Whether its readers can go no faster than the slowest, since neither memory nor the store will
+ * hold it and no source could start in the middle. */
+bool fill_ties_readers(const Fill *fill);
+int64_t fill_read_ahead(const Fill *fill, bool from_peer);
+int64_t fill_memory(const Fill *fill);
+
+/* The caller has set `wake` and the members from `http` on. */
+void reader_attach(Reader *reader, Fill *fill, Extent range);
+void reader_seek(Reader *reader, Extent range);
+/* Does nothing to a reader that is not attached. */
+void reader_detach(Reader *reader);
+void reader_fail(Reader *reader);
+int64_t reader_end(const Reader *reader);
+/* The first byte that it wants and the fill lacks; reader_end or more if none. */
+int64_t reader_hole(const Reader *reader);
+/* Shows the next bytes, lent until the fill next steps. After READ_WAIT the reader is woken. */
+ReadResult reader_peek(Reader *reader, Slice *data);
+void reader_advance(Reader *reader, size_t size);
+
+void prefix_add(Prefix *prefix, const uint8_t *data, size_t size);
+bool prefix_equal(const Prefix *a, const Prefix *b);
+void prefix_deinit(Prefix *prefix);

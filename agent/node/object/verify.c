@@ -1,0 +1,183 @@
+#include "node/object/verify.h"
+
+#include "base/number.h"
+#include "node/download/race.h"
+#include "node/object/persist.h"
+
+bool check_is_strict(const Entry *entry) {
+    const Node *node = entry->node;
+    return entry->digest.kind || node->config.verified_only ||
+           (entry->secure && !node->overlay.peers.in_group);
+}
+
+static bool is_pending(const Fill *fill) {
+    return fill->check.hasher != NULL;
+}
+
+/* A client that reads only a part gets it before any verdict. */
+static bool has_reader_of_part(const Fill *fill) {
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader->http && !reader->reads_all)
+            return true;
+    }
+    return false;
+}
+
+bool check_admits_peers(const Fill *fill) {
+    return is_pending(fill) ? !has_reader_of_part(fill) : !check_is_strict(fill->entry);
+}
+
+int64_t check_frontier(const Fill *fill) {
+    return fill->record.verified ? ENDLESS : is_pending(fill) ? fill->check.position : 0;
+}
+
+bool check_forbids_resuming(const Entry *entry, const Fields *request) {
+    const char *range = fields_get(request, "Range");
+    return range && !span_starts(span_of(range), "bytes=0-") &&
+           routes_find(&entry->node->poisoned, &entry->item.key, node_now(entry->node));
+}
+
+bool check_admits_client(const Fill *fill, const Extents *parts) {
+    for (size_t i = 0; i < parts->count; i++) {
+        if (!fill_holds(fill, parts->items[i].start,
+                        min64(parts->items[i].end, check_frontier(fill))))
+            return false;
+    }
+    if (fill->record.verified)
+        return true;
+    bool whole = parts->count == 1 && parts->items[0].start == 0 &&
+                 parts->items[0].end >= fill->record.length;
+    /* Any origin can claim to have what a digest names, so none is believed for another. */
+    if (fill->entry->digest.kind)
+        return (whole && !has_reader_of_part(fill)) || fill->record.length == 0;
+    bool doubtful = fill->record.tainted;
+    LIST_EACH (source, &fill->sources, Source, member)
+        doubtful |= source->kind == SOURCE_PEER;
+    return !doubtful || (is_pending(fill) ? whole : !check_is_strict(fill->entry));
+}
+
+void check_expect(Fill *fill, const Digest *digest) {
+    if (fill->record.verified || is_pending(fill))
+        return;
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader->http && reader->position > segments_next_gap(&fill->segments, 0))
+            return;
+    }
+    fill->check.digest = *digest;
+    fill->check.hasher = hasher_new(digest->kind);
+    fill->check.position = 0;
+}
+
+static void shun_suppliers(Fill *fill) {
+    fill->node->mismatches++;
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader->http && reader->reads_all && reader->position > 0)
+            routes_add(&fill->node->poisoned, &fill->entry->item.key, 0, node_now(fill->node),
+                       sizeof(Route));
+    }
+    for (size_t i = 0; i < fill->check.supplier_count; i++)
+        peers_shun(&fill->node->overlay.peers, &fill->check.suppliers[i]);
+}
+
+static void reject(Fill *fill) {
+    static const char cause[] = "The body does not have the digest that its origin gives.";
+    if (fill->record.tainted) {
+        shun_suppliers(fill);
+        fill_condemn(fill, cause);
+        return;
+    }
+    /* The origin's own bytes win over its digest, for the client that asked it. */
+    fill_retire(fill);
+    fill->record.kept_home = true;
+    fill->race.failure = failure_of(502, "changed", "%s", cause);
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (fill->entry->digest.kind && reader != fill->check.maker)
+            reader_fail(reader);
+    }
+}
+
+void check_step(Fill *fill) {
+    Check *check = &fill->check;
+    if (!is_pending(fill))
+        return;
+    for (const Segment *segment; (segment = segments_find(&fill->segments, check->position));) {
+        Slice data = segment_slice(segment, check->position, ENDLESS);
+        hasher_add(check->hasher, data.data, data.size);
+        check->position = segment->end;
+    }
+    if (check->position < fill->record.length)
+        return;
+    Digest digest = hasher_finish(check->hasher);
+    hasher_free(&check->hasher);
+    if (!digest_equal(&digest, &check->digest)) {
+        reject(fill);
+        return;
+    }
+    fill->record.verified = true;
+    fill->record.tainted = false;
+    saving_update(fill);
+    fill_wake_readers(fill);
+}
+
+bool check_is_worth_waiting_for(const Reader *reader) {
+    const Fill *fill = reader->fill;
+    const Source *source = race_source_for(reader);
+    return is_pending(fill) && fill->record.length <= VERIFY_FIRST_MAX && source &&
+           source->kind == SOURCE_PEER && !source->follows;
+}
+
+void check_reset(Fill *fill) {
+    hasher_free(&fill->check.hasher);
+    free(fill->check.suppliers);
+    fill->check = (Check){0};
+}
+
+void check_note_supplier(Fill *fill, PeerRef ref, int64_t hops) {
+    Check *check = &fill->check;
+    const Peer *peer = peers_find(&fill->node->overlay.peers, ref);
+    bool was_known =
+        fill->record.tainted && (fill->record.kept_home || !fill->node->anonymous_only);
+    fill->record.tainted = true;
+    /* To offer it later would tell who had asked for it. */
+    fill->record.kept_home |= fill->node->anonymous_only;
+    if (!was_known)
+        saving_update(fill);
+    if (!peer || check->supplier_count >= OFFER_COUNT_MAX)
+        return;
+    Culprit supplier = {peer->address, hops > 0};
+    for (size_t i = 0; i < check->supplier_count; i++) {
+        if (id_equal(&check->suppliers[i].address, &supplier.address) &&
+            check->suppliers[i].beyond == supplier.beyond)
+            return;
+    }
+    check->suppliers = alloc_grow(check->suppliers, check->supplier_count,
+                                  &check->supplier_capacity, sizeof supplier);
+    check->suppliers[check->supplier_count++] = supplier;
+}
+
+bool check_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size) {
+    int64_t end = source->position + (int64_t)size;
+    bool agrees = true;
+    LIST_EACH (segment, &fill->segments.list, Segment, member) {
+        int64_t from = max64(segment->offset, source->position);
+        if (from >= min64(segment->end, end))
+            continue;
+        Slice held = segment_slice(segment, from, end);
+        agrees = agrees && memcmp(held.data, data + (from - source->position), held.size) == 0;
+    }
+    if (agrees)
+        return true;
+    if (source->kind == SOURCE_ORIGIN || fill->record.tainted)
+        fill_condemn(fill, "Two sources of the file contradict each other.");
+    if (source->kind == SOURCE_PEER && !fill->record.tainted) {
+        const Peer *peer = peers_find(&fill->node->overlay.peers, source->peer);
+        fill->node->mismatches++;
+        if (peer)
+            peers_shun(&fill->node->overlay.peers,
+                       &(Culprit){peer->address, source->offer->hops > 0});
+    } else if (fill->record.tainted &&
+               (source->kind == SOURCE_ORIGIN || fill->check.supplier_count == 1)) {
+        shun_suppliers(fill);
+    }
+    return false;
+}

@@ -1,0 +1,13 @@
+/* Requests that one agent makes for another, under `fetch-for-peers`. The asker gets the response
+ * by the usual offers and transfers, so only what may be shared ever reaches it. */
+#pragma once
+
+#include "node/request/request.h"
+
+/* Whether another agent may be told this request's URL, and fetch it. */
+bool errand_may_be_given(const Request *request);
+void errand_receive(Node *node, Peer *from, const PeerMessage *message);
+/* Whether the errand, whose response has come, is of use to anyone. */
+bool errand_is_wanted(Request *request);
+/* Tells the asker if it has ended with nothing to offer. */
+void errand_end(Request *request);

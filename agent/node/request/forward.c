@@ -1,0 +1,399 @@
+#include "node/request/request.h"
+
+#include "base/number.h"
+#include "http/validators.h"
+#include "node/download/race.h"
+#include "node/news/coherency.h"
+#include "node/object/adc.h"
+#include "node/object/persist.h"
+#include "node/object/verify.h"
+
+static void on_interim(void *owner, const HttpResponse *response) {
+    Request *request = owner;
+    if (request->client && !request->queued_behind)
+        request->node->ports.client->interim(request->client, response);
+}
+
+/* Passes the origin's response on as it is, by way of `fill`. */
+static void follow(Request *request, const OriginHead *head, Fill *fill, Extent part) {
+    request_drop_reply(request);
+    reply_from_origin(request, head);
+    request->reader.origin = fill->entry ? ORIGIN_ALLOWED : ORIGIN_BARRED;
+    request->reader.asks_peers = request->asks_peers;
+    bool is_new = !fill->held.count && list_is_empty(&fill->readers) && !fill->record.tainted;
+    reader_attach(&request->reader, fill, part);
+    if (is_new)
+        fill->check.maker = &request->reader;
+    request->reply.stored = !fill->retired && fill->saving.state != SAVING_OFF;
+    source_origin_adopt(&request->reader, request->fetch, part);
+    request->fetch = NULL;
+    LIST_EACH (source, &fill->sources, Source, member) {
+        if (source_is_silent(source))
+            source_drop(source);
+    }
+}
+
+static void relay(Request *request, const OriginHead *head) {
+    Record record = {.length = head->framing == FRAMING_NONE ? 0 : head->length};
+    Fill *fill = fill_new(request->node, NULL, &record);
+    follow(request, head, fill, (Extent){0, fill->record.length});
+}
+
+/* False if the copy cannot answer after all; the fetch then goes on. */
+static bool use_instead(Request *request, Fill *fill, Basis basis, const OriginHead *head) {
+    Fetch *fetch = request->fetch;
+    request->fetch = NULL;
+    if (!request_use(request, fill, basis)) {
+        request->fetch = fetch;
+        return false;
+    }
+    if (head->framing == FRAMING_NONE)
+        fetch_disown(&fetch);
+    else
+        fetch_cancel(&fetch);
+    return true;
+}
+
+/* RFC 9111, 4.4 */
+static void invalidate_after_change(Request *request, const HttpResponse *response) {
+    static const char *const names[] = {"Location", "Content-Location"};
+    const Fields *asked = &request->http.fields;
+    bool discreet = fields_get(asked, "Authorization") || fields_get(asked, "Cookie");
+    coherency_on_change(request->node, &request->url, discreet);
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        const char *reference = fields_get(&response->fields, names[i]);
+        if (!reference)
+            continue;
+        Text resolved = {0};
+        Url url;
+        url_resolve(&request->url, span_of(reference), &resolved);
+        if (!url_parse(&url, text_span(&resolved)) && url_same_origin(&url, &request->url))
+            coherency_on_change(request->node, &url, discreet);
+        text_deinit(&resolved);
+    }
+}
+
+/* The origin's own Repr-Digest lets peers supply what they otherwise could not. */
+static void expect_digest(Request *request, Fill *fill, const OriginHead *head) {
+    Digest digest;
+    if (!integrity_of_response(&head->response.fields, &digest))
+        return;
+    check_expect(fill, &digest);
+    if (request->searched && !request->entry->searched_at && !fill_is_complete(fill) &&
+        fill->record.length > RACE_LEAD)
+        search_start(request->entry, NULL);
+}
+
+static void refresh(Request *request, Fill *fill, const OriginHead *head) {
+    expect_digest(request, fill, head);
+    Exchange exchange = fetch_exchange(request->fetch, head);
+    record_update(&fill->record, &fill->entry->secret, &exchange);
+    fill->record.kept_home |= head->local_address;
+    if (caching_may_store(exchange.request, &fill->record.response, exchange.received_at))
+        saving_update(fill);
+    else
+        fill_retire(fill);
+    entry_changed(fill->entry);
+}
+
+static void confirm(Request *request, Fill *fill, const OriginHead *head) {
+    Record *record = &fill->record;
+    int64_t age = record_age(record, node_wall(fill->node));
+    if (record_is_invalid(record) || age >= record_lifetime_among(record, request->demand.replicas))
+        age = ENDLESS;
+    refresh(request, fill, head);
+    record_adjust_guess(record, &fill->node->config.lifetimes, record->guess, false);
+    if (record->guessed && !fill->retired)
+        saving_update(fill);
+    coherency_on_confirmed(fill, age);
+}
+
+static void doubt(Fill *fill) {
+    if (fill)
+        fill_invalidate(fill, max64(node_wall(fill->node), fill->record.checked_at + 1));
+}
+
+/* RFC 9111, 4.3.5 */
+static void learn_from_head(Request *request, Fill *fill, const OriginHead *head) {
+    if (!fill || head->response.status != 200)
+        return;
+    const Record *record = &fill->record;
+    if (record->response.status == 200 &&
+        validators_agree(&record->response.fields, &head->response.fields) &&
+        (head->length == ENDLESS || head->length == record->length) &&
+        validators_present(&record->response.fields, node_wall(request->node)))
+        refresh(request, fill, head);
+    else
+        doubt(fill);
+}
+
+static void on_not_modified(Request *request, Fill *selected, const OriginHead *head) {
+    Fill *fill = request->validating ? request->validating : selected;
+    bool confirmed = fill && conditions_confirm(&request->fetch->sent, &head->response.fields,
+                                                &fill->record.response.fields);
+    if (confirmed)
+        confirm(request, fill, head);
+    if (!request->validating) {
+        relay(request, head);
+    } else if (!confirmed || !use_instead(request, fill, BASIS_VALIDATED, head)) {
+        doubt(fill);
+        fetch_cancel(&request->fetch);
+        request->plainly = true;
+        request->origin_asked = false;
+    }
+}
+
+static bool is_portal(Request *request, const OriginHead *head) {
+    Node *node = request->node;
+    if (head->response.status == 511 || portal_suspected(&request->url, &head->response))
+        return true;
+    const Id *earlier = portal_note_page(&node->portals, &request->url, &request->entry->item.key,
+                                         &head->response, head->length);
+    if (!earlier)
+        return false;
+    Entry *entry = entry_open(node, earlier);
+    entry_invalidate(entry);
+    LIST_EACH (fill, &entry->fills, Fill, member)
+        fill_retire(fill);
+    entry_release(&entry);
+    return true;
+}
+
+/* Whether the response may go into the fill that is here already, rather than replace it. */
+static bool continues(const Request *request, const Fill *fill, const Record *record) {
+    if (!fill || !request->reuses || !fill_is_spliceable(fill) || record->length == ENDLESS ||
+        fill->record.personal != record->personal || !record_same(&fill->record, record) ||
+        fill->key == request->spoiled_key)
+        return false;
+    /* What a peer has sent for this very request gives way to the origin's, which is as near. */
+    bool is_shared = list_count(&fill->readers) > (request->reader.fill == fill);
+    if (fill->record.tainted && !is_shared && extents_size(&fill->held) <= RACE_LEAD)
+        return false;
+    /* A small body is here before it could be cancelled, and the origin's is the surer one. */
+    return !fill_is_complete(fill) || (record->length > RACE_LEAD && fill != request->validating);
+}
+
+/* Whether the same response is arriving for another client, though no validator proves it. */
+static bool is_arriving(const Request *request, const Fill *fill, const Record *record) {
+    return fill && request->reuses && !record->personal && !fill->record.personal &&
+           !fill_is_spliceable(fill) && fill->held.count + list_count(&fill->sources) > 0 &&
+           !fill_is_complete(fill) && request_would_wait_for(request, fill) &&
+           fill_holds(fill, 0, fill->prefix.size) && request->reader.fill != fill &&
+           record_stands_in(record, &fill->record,
+                            request->demand.directives.max_age != DIRECTIVE_ABSENT,
+                            node_wall(request->node));
+}
+
+static bool admits_part(const Fill *fill, Extent part) {
+    return check_admits_client(fill, &(Extents){.items = &part, .count = 1});
+}
+
+/* A resumed download completes the part that is here. Its client gets only its own origin's bytes,
+ * and whoever next reads the whole checks it. */
+static bool complete_by_digest(Request *request, Fill *fill, const OriginHead *head) {
+    Extent part;
+    int64_t length = 0;
+    if (!fill || fill->record.verified || !list_is_empty(&fill->readers) ||
+        !list_is_empty(&fill->sources) || !origin_head_extent(head, &part, &length) ||
+        length != fill->record.length || extents_next_held(&fill->held, part.start) < part.end)
+        return false;
+    follow(request, head, fill, part);
+    return true;
+}
+
+/* The digest says what the body is, so it needs neither a validator nor a lifetime. */
+static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *head) {
+    const Fields *fields = &head->response.fields;
+    if (!origin_head_is_plain_body(head) || head->framing == FRAMING_CLOSE ||
+        caching_is_personal(&request->http.fields, fields) ||
+        portal_suspected(&request->url, &head->response))
+        return false;
+    if (head->response.status == 206)
+        return complete_by_digest(request, selected, head);
+    Record record;
+    record_init_by_digest(&record, head->length, node_wall(request->node));
+    record.kept_home = head->local_address;
+    Fill *fill = selected;
+    if (!continues(request, selected, &record) ||
+        !admits_part(selected, (Extent){0, head->length})) {
+        fill = entry_add_fill(request->entry, &record, &request->http.fields);
+        saving_touch(fill);
+        if (request->searched && head->length > RACE_LEAD)
+            search_on_fetch(request->entry);
+    }
+    record_deinit(&record);
+    follow(request, head, fill, (Extent){0, head->length});
+    return true;
+}
+
+/* False if the response is not one to keep. */
+static bool keep(Request *request, Fill *selected, const OriginHead *head) {
+    Node *node = request->node;
+    Exchange exchange = fetch_exchange(request->fetch, head);
+    Extent part;
+    int64_t length = 0;
+    /* Where the end of the connection ends the body, a cut-off one looks whole. */
+    if (head->framing == FRAMING_CLOSE || !origin_head_extent(head, &part, &length) ||
+        !caching_may_store(exchange.request, &head->response, exchange.received_at))
+        return false;
+    Record record;
+    record_init(&record, &request->entry->secret, &exchange, length);
+    record.lineage = 1 + env_random_below(node->env, WIRE_NUMBER_MAX);
+    record.kept_home = head->local_address;
+    record.for_peer = request->http.for_peer;
+
+    bool kept = true;
+    /* The answer to If-Range may lack fields that the client is taken to have. */
+    bool bare = fields_get(exchange.request, "If-Range") &&
+                !fields_get(&head->response.fields, "Content-Type");
+    bool continued = continues(request, selected, &record);
+    if (continued && admits_part(selected, part)) {
+        refresh(request, selected, head);
+        follow(request, head, selected, part);
+    } else if (head->response.status == 206 &&
+               (!record.strong || bare || (continued && selected->check.hasher))) {
+        kept = false;
+    } else if (!is_arriving(request, selected, &record) ||
+               !use_instead(request, selected, BASIS_VALIDATED, head)) {
+        bool unchanged = selected && record_alike(&selected->record, &record) &&
+                         validators_present(&record.response.fields, exchange.received_at);
+        /* With no validator, a response of the same moment is no sign of a change. */
+        bool is_twin =
+            selected && record_stands_in(&record, &selected->record, false, exchange.received_at);
+        bool replaces = selected && !unchanged &&
+                        !(is_twin && request->reuses && !fill_is_complete(selected)) &&
+                        list_is_empty(&selected->sources) && !request->reader.fill;
+        if (selected && selected->record.guessed)
+            record_adjust_guess(&record, exchange.lifetimes, selected->record.guess, !unchanged);
+        if (replaces && record.personal && !record_is_invalid(&selected->record))
+            coherency_on_withdrawn(selected, true);
+        Fill *fill = entry_add_fill(request->entry, &record, exchange.request);
+        expect_digest(request, fill, head);
+        coherency_on_fetched(fill, replaces);
+        adc_note_resolver(request->entry, peer_tag(&node->overlay.peers.id));
+        /* Others may be fetching it too, and must learn of each other. */
+        if (request->searched && length > RACE_LEAD)
+            search_on_fetch(request->entry);
+        fill->exact = request->demand.directives.max_age != DIRECTIVE_ABSENT;
+        saving_touch(fill);
+        follow(request, head, fill, part);
+    }
+    record_deinit(&record);
+    return kept;
+}
+
+static bool stands_in_for_error(Request *request, const OriginHead *head) {
+    int status = head->response.status;
+    Fill *copy = request->copy;
+    int64_t now = node_wall(request->node);
+    if (!copy || (status != 500 && (status < 502 || status > 504)) || !request->client ||
+        record_is_invalid(&copy->record) || !request_could_use(request, copy))
+        return false;
+    return (record_reuse(&copy->record, &request->demand, now) >= REUSE_ON_ERROR) &&
+           use_instead(request, copy, BASIS_STAND_IN, head);
+}
+
+static void on_cacheable_head(Request *request, const OriginHead *head) {
+    int status = head->response.status;
+    Fill *selected = entry_select(request->entry, &request->http.fields);
+    if (request->entry->digest.kind) {
+        if (!stands_in_for_error(request, head) && !keep_by_digest(request, selected, head))
+            relay(request, head);
+        return;
+    }
+    if (status == 304) {
+        on_not_modified(request, selected, head);
+        return;
+    }
+    if (stands_in_for_error(request, head))
+        return;
+    if (http_method_is(&request->http, "HEAD")) {
+        learn_from_head(request, selected, head);
+    } else if (!is_portal(request, head)) {
+        if (keep(request, selected, head))
+            return;
+        /* What is kept is not what the origin has now, unless this answer was for one user. */
+        bool supersedes = status < 400 ? status != 206 : status == 404 || status == 410;
+        if (selected && supersedes && !caching_is_personal(&request->http.fields, &(Fields){0})) {
+            if (!record_is_invalid(&selected->record))
+                coherency_on_withdrawn(selected, false);
+            doubt(selected);
+        }
+    }
+    relay(request, head);
+}
+
+static void on_head(void *owner, const OriginHead *head) {
+    Request *request = owner;
+    int status = head->response.status;
+    request->origin_status = status;
+    node_soon(request->node, &request->step);
+    naming_note_redirect(request->node, &request->url, &request->http.fields, &head->response,
+                         request->entry ? request->entry->digest : (Digest){0});
+    if (request->entry) {
+        on_cacheable_head(request, head);
+        return;
+    }
+    if (status < 400 && !http_method_is_safe(request->http.method) &&
+        (!request->url.secure || request->http.intercepted))
+        invalidate_after_change(request, &head->response);
+    relay(request, head);
+}
+
+static void on_end(void *owner, const Failure *failure) {
+    Request *request = owner;
+    request->fetch = NULL;
+    request->failure =
+        failure ? *failure : failure_of(502, "bad-response", "The origin gave no response.");
+    node_soon(request->node, &request->step);
+}
+
+/* The fetch passes to a fill with its head, so no data comes here. */
+static const FetchHandler handler = {.interim = on_interim, .head = on_head, .end = on_end};
+
+/* Our validators go where the client has none, or only a date that our copy is newer than. */
+static bool should_validate(const Request *request) {
+    const Fill *copy = request->copy;
+    const Fields *asked = &request->http.fields;
+    int64_t now = node_wall(request->node);
+    return copy && !request->plainly && !request->reader.fill &&
+           validators_present(&copy->record.response.fields, now) &&
+           !fields_get(asked, "If-None-Match") &&
+           !conditions_unmodified(asked, &copy->record.response.fields, now) &&
+           (!conditions_present(asked) ||
+            fields_get(&copy->record.response.fields, "Last-Modified")) &&
+           request_would_wait_for(request, copy);
+}
+
+static void count_hop(Fields *fields) {
+    int64_t hops = span_number(span_of(fields_get(fields, "Max-Forwards")), INT32_MAX);
+    if (hops <= 0)
+        return;
+    char *fewer = string_printf("%lld", (long long)hops - 1);
+    fields_set(fields, "Max-Forwards", fewer);
+    free(fewer);
+}
+
+void forward_start(Request *request) {
+    const HttpRequest *http = &request->http;
+    Fields fields = {0};
+    node_forwarded_fields(request->node, http, &request->url, &fields);
+    if (http_method_is(http, "OPTIONS") || http_method_is(http, "TRACE"))
+        count_hop(&fields);
+    fill_release(&request->validating);
+    if (should_validate(request)) {
+        request->validating = fill_retain(request->copy);
+        conditions_replace(&fields, &request->copy->record.response.fields);
+    }
+    bool has_fallback = request->copy && record_reuse(&request->copy->record, &request->demand,
+                                                      node_wall(request->node)) >= REUSE_OFFLINE;
+    OriginRequest origin_request = {
+        .method = http->method,
+        .url = &request->url,
+        .body = request->entry || !http->has_body ? NULL : request->body,
+        .body_length = http->body_length,
+        .for_peer = http->for_peer,
+        .connect_timeout = has_fallback ? CONNECT_TIMEOUT_WITH_STALE : CONNECT_TIMEOUT,
+    };
+    request->fetch = fetch_start(request->node, origin_request, &fields, &handler, request);
+}

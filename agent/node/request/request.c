@@ -1,0 +1,415 @@
+#include "node/request/request.h"
+
+#include "base/number.h"
+#include "node/download/race.h"
+#include "node/news/coherency.h"
+#include "node/object/adc.h"
+#include "node/object/verify.h"
+#include "node/request/for_peer.h"
+#include "node/serve/queries.h"
+
+static void on_step(Timer *timer);
+
+Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) {
+    Request *request = NEW(Request);
+    request->node = node;
+    request->client = client;
+    request->body = body;
+    request->http = *http;
+    *http = (HttpRequest){0};
+    url_parse(&request->url, span_of(request->http.target));
+    request->began_at = node_now(node);
+    request->step.fire = on_step;
+    request->reader =
+        (Reader){.wake = &request->step, .http = &request->http, .url = &request->url};
+    node_soon(node, &request->step);
+    return request;
+}
+
+void request_drop_reply(Request *request) {
+    reader_detach(&request->reader);
+    reply_deinit(&request->reply);
+}
+
+void request_abort(Request *request) {
+    if (request->errand.asker)
+        errand_end(request);
+    list_remove(&request->watcher.member);
+    fetch_cancel(&request->fetch);
+    request_drop_reply(request);
+    fill_release(&request->copy);
+    fill_release(&request->validating);
+    if (!request->client && !request->errand.asker && request->entry)
+        request->entry->revalidating = false;
+    list_remove(&request->member);
+    entry_release(&request->entry);
+    tap_deinit(&request->tap);
+    http_request_deinit(&request->http);
+    /* Last, since letting go of things wakes those who wait for them. */
+    node_cancel(request->node, &request->step);
+    free(request);
+}
+
+void request_end(Request *request, bool whole) {
+    const ClientPort *port = request->node->ports.client;
+    void *client = request->client;
+    request_abort(request);
+    if (client)
+        port->end(client, whole);
+}
+
+void request_set_queued(Request *request, size_t count) {
+    request->queued_behind = count;
+    request->first_since = count ? 0 : node_now(request->node);
+    request->reader.is_queued = count > 0;
+    if (request->reader.fill)
+        fill_wake(request->reader.fill);
+    node_soon(request->node, &request->step);
+}
+
+void request_resume(Request *request) {
+    request->client_is_full = false;
+    node_soon(request->node, &request->step);
+}
+
+static void revalidate_in_background(const Request *request) {
+    static const char *const dropped[] = {"Range", "If-Range", "If-None-Match",
+                                          "If-Modified-Since"};
+    Entry *entry = request->entry;
+    if (entry->revalidating || !request_may_ask_origin(request) || !fill_is_complete(request->copy))
+        return;
+    HttpRequest http;
+    http_request_copy(&http, &request->http);
+    free(http.method);
+    http.method = alloc_string("GET");
+    for (size_t i = 0; i < COUNT_OF(dropped); i++)
+        fields_remove(&http.fields, dropped[i]);
+    Request *background = request_begin(request->node, &http, NULL, NULL);
+    background->entry = entry_retain(entry);
+    entry->revalidating = true;
+    list_append(&request->node->background, &background->member);
+}
+
+static Reuse reuse_of(const Request *request, const Fill *fill) {
+    if (!fill)
+        return REUSE_NEVER;
+    return record_reuse(&fill->record, &request->demand, node_wall(request->node));
+}
+
+static void select_copy(Request *request) {
+    const Fields *fields = &request->http.fields;
+    Fill *fill = entry_select(request->entry, fields);
+    if (fill && fields_get(fields, "Authorization") &&
+        !caching_allows_authorization(&fill->record.directives))
+        fill = NULL;
+    request->demand.replicas =
+        request_may_ask_origin(request) ? coherency_popularity(request->entry) : 0;
+    if (fill)
+        coherency_check(fill);
+    /* Under plain TTL, a copy that has expired is the origin's to renew. */
+    if (fill && !request->searched && request->node->config.coherency == COHERENCY_TTL &&
+        fill_is_complete(fill) && request_may_ask_origin(request))
+        request->asks_peers = false;
+    if (request->searched && reuse_of(request, fill) != REUSE_FRESH) {
+        fill = offers_adopt(request->entry, fill, &request->http, &request->demand);
+        search_on_offers_judged(request->entry);
+    }
+    if (fill)
+        fill_retain(fill);
+    fill_release(&request->copy);
+    request->copy = fill;
+}
+
+static bool is_fresh_in_itself(const Request *request, const Record *record) {
+    Demand none = request->demand;
+    none.directives = directives_of_request(&(Fields){0});
+    return record_reuse(record, &none, node_wall(request->node)) == REUSE_FRESH;
+}
+
+static void consider_copies(Request *request) {
+    select_copy(request);
+    Reuse reuse = reuse_of(request, request->copy);
+    if (reuse == REUSE_FRESH) {
+        request_use(request, request->copy, BASIS_FRESH);
+    } else if (reuse == REUSE_REVALIDATE && request->client &&
+               request_could_use(request, request->copy) &&
+               request_use(request, request->copy, BASIS_FRESH) && !request->fetch) {
+        revalidate_in_background(request);
+    }
+    if (request->miss || request->reader.fill)
+        return;
+    if (!request->copy)
+        request->miss = list_is_empty(&request->entry->fills) ? "uri-miss" : "vary-miss";
+    else if (reuse == REUSE_FRESH)
+        request->miss = "partial";
+    else
+        request->miss = is_fresh_in_itself(request, &request->copy->record) ? "request" : "stale";
+}
+
+/* The fill has failed before the client saw any of it, so the request can start over. */
+static void abandon_copy(Request *request) {
+    Reader *reader = &request->reader;
+    /* A peer's copy comes back as a new fill each time, so a second failure is the last. */
+    if (reader->failed && request->spoiled_key) {
+        request->reuses = false;
+        fill_release(&request->copy);
+    }
+    if (reader->failed)
+        request->spoiled_key = reader->fill->key;
+    /* An origin that would not continue the copy may well answer the request as it stands. */
+    const Failure *failure = &reader->fill->race.failure;
+    if (reader->origin_failed && !reader->fill->retired && !request->failure.status &&
+        failure->status && strcmp(failure->detail, "changed") != 0)
+        request->failure = *failure;
+    request_drop_reply(request);
+    request->origin_asked = request->fetch || request->failure.status;
+    request->origin_status = 0;
+}
+
+static bool is_ready(Reader *reader) {
+    Slice data;
+    ReadResult result = reader_peek(reader, &data);
+    return result == READ_END ||
+           (result == READ_DATA && race_is_ready(reader) && !check_is_worth_waiting_for(reader));
+}
+
+/* With no origin to fall back on, half a body is worse than a clear refusal. */
+static void give_up_unless_covered(Request *request) {
+    Reader *reader = &request->reader;
+    if ((reader->origin != ORIGIN_BARRED && !reader->origin_failed) || race_is_covered(reader))
+        return;
+    int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
+    if (node_now(request->node) < deadline)
+        timer_set_by(request->node->env->timers, &request->step, deadline);
+    else
+        reader_fail(reader);
+}
+
+static void deliver(Request *request) {
+    if (request->errand.asker && !errand_is_wanted(request))
+        request_abort(request);
+    else
+        reply_send_body(request);
+}
+
+static void commit(Request *request) {
+    if (request->queued_behind)
+        return;
+    request->state = REQUEST_REPLYING;
+    list_remove(&request->watcher.member);
+    fill_release(&request->copy);
+    fill_release(&request->validating);
+    reply_send_head(request);
+    request->reader.gate = 0;
+    deliver(request);
+}
+
+static void wake_at(Request *request, int64_t time) {
+    timer_set_by(request->node->env->timers, &request->step, time);
+}
+
+/* Until when the origin is left unasked, since the LAN is about to supply the object. */
+static int64_t origin_held_until(const Request *request) {
+    const Entry *entry = request->entry;
+    if (request->queued_behind > PIPELINE_ORIGIN_AHEAD)
+        return ENDLESS;
+    bool only_origin_can_help =
+        !request->reader.fill && request->copy && !list_is_empty(&entry->offers);
+    if (!request->searched || !request_may_ask_origin(request) || only_origin_can_help)
+        return 0;
+    /* Waiting costs a request nothing while others are before it, and little at the front of a
+     * pipeline, whose client wants the whole batch soon and no single part of it at once. */
+    bool others_will = entry->origin_held_until || request->reader.fill ||
+                       (!request->copy && answer_is_outranked(entry));
+    if (request->queued_behind && others_will)
+        return ENDLESS;
+    if (request->first_since && others_will)
+        return request->first_since + (int64_t)ORIGIN_HOLD_PIPELINED * node_patience(request->node);
+    return request->reader.fill || list_is_empty(&entry->offers) ? entry->origin_held_until : 0;
+}
+
+static void ask_origin(Request *request) {
+    int64_t held_until = origin_held_until(request);
+    if (node_now(request->node) < held_until) {
+        if (held_until != ENDLESS)
+            wake_at(request, held_until);
+        return;
+    }
+    request->origin_asked = true;
+    if (request->searched && !request->copy && request_may_ask_origin(request))
+        search_on_fetch(request->entry);
+    if (request_may_ask_origin(request))
+        forward_start(request);
+    else if (request->node->anonymous_only)
+        request->failure = node_anonymous_failure();
+    else if (!request->failure.status)
+        request->failure = failure_of(
+            504, "only-if-cached", "The request said only-if-cached, and no fresh copy is cached.");
+}
+
+/* The origin has failed or is out of bounds, and no fresh copy has turned up. */
+static void do_without_origin(Request *request) {
+    int64_t now = node_now(request->node);
+    Reuse reuse = reuse_of(request, request->copy);
+    bool stale_will_do = reuse >= REUSE_OFFLINE && request->client &&
+                         (!request->demand.directives.only_if_cached || reuse == REUSE_FRESH) &&
+                         request_could_use(request, request->copy);
+    int64_t patience = 0;
+    if (request->searched && request->entry->directed && now < request->entry->origin_held_until) {
+        wake_at(request, request->entry->origin_held_until);
+        return;
+    }
+    if (request->searched && !stale_will_do)
+        search_widen(request->entry);
+    if (request->searched)
+        patience =
+            stale_will_do ? request->entry->origin_held_until : search_deadline(request->entry);
+    if (now < patience) {
+        wake_at(request, patience);
+    } else if (!stale_will_do || !request_use(request, request->copy, BASIS_STAND_IN)) {
+        /* RFC 9111, 5.2.2.2 */
+        if (request->copy && request->failure.status == 502 && reuse == REUSE_NEVER &&
+            request->copy->record.directives.must_revalidate)
+            request->failure.status = 504;
+        reply_with_failure(request, &request->failure);
+    }
+}
+
+static void race(Request *request) {
+    Reader *reader = &request->reader;
+    if (reader->fill && request->reply.basis == BASIS_ORIGIN) {
+        commit(request);
+        return;
+    }
+    if (reader->fill && (reader->failed || reader->fill->saving.is_lost ||
+                         (reader->fill->retired && reader->origin == ORIGIN_RACING)))
+        abandon_copy(request);
+    if (!reader->fill && request->reuses)
+        consider_copies(request);
+    bool lacks_bytes = !reader->fill || reader_hole(reader) < reader_end(reader);
+    if (lacks_bytes && request->asks_peers && !request->searched) {
+        request->searched = true;
+        Commission commission = {request->http.target,
+                                 span_of(fields_get(&request->http.fields, "Accept-Encoding")),
+                                 wire_text(&request->errand.visited)};
+        search_start(request->entry, errand_may_be_given(request) ? &commission : NULL);
+        if (!reader->fill && request->reuses && !list_is_empty(&request->entry->offers))
+            consider_copies(request);
+    }
+    if (reader->fill && reader->origin == ORIGIN_RACING &&
+        (race_is_settled(reader) || !request_may_ask_origin(request))) {
+        fetch_cancel(&request->fetch);
+        reader->origin = request_may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
+        fill_wake(reader->fill);
+    }
+
+    /* Nothing stands in for an origin whose certificate is bad. */
+    if (request->failure.status && strcmp(request->failure.detail, "tls") == 0) {
+        if (!request->queued_behind)
+            reply_with_failure(request, &request->failure);
+        return;
+    }
+    if (reader->fill && reader->origin != ORIGIN_RACING) {
+        if (is_ready(reader))
+            commit(request);
+        else
+            give_up_unless_covered(request);
+        return;
+    }
+    if (!request->origin_asked)
+        ask_origin(request);
+    if (request->failure.status && !request->queued_behind)
+        do_without_origin(request);
+}
+
+/* Decides what part the cache has in the request. `digest` may be NULL. */
+static void classify(Request *request, const Digest *digest) {
+    const Fields *fields = &request->http.fields;
+    bool is_get = http_method_is(&request->http, "GET");
+    request->demand.directives = directives_of_request(fields);
+    if (!is_get && !http_method_is(&request->http, "HEAD")) {
+        request->miss = "method";
+        return;
+    }
+    bool has_content = request->http.has_body && request->http.body_length > 0;
+    if (!request->entry && !has_content && (!request->url.secure || request->http.intercepted) &&
+        !request->demand.directives.no_store)
+        request->entry = entry_open_url(request->node, &request->url, digest);
+    if (!request->entry) {
+        request->miss = request->demand.directives.no_store ? "request" : "bypass";
+        return;
+    }
+    request->demand.no_guess = !lifetime_may_be_guessed(&request->url);
+    /* A reload goes all the way, so that it also cures a bad copy. */
+    request->reuses = !request->demand.directives.no_cache && !fields_get(fields, "If-Match") &&
+                      !fields_get(fields, "If-Unmodified-Since");
+    if (!request->reuses)
+        request->miss = "request";
+    request->asks_peers = request->reuses && is_get && !fields_get(fields, "Authorization") &&
+                          !node_keeps_home(request->node, url_bare_host(&request->url));
+    if (request->asks_peers)
+        adc_note_request(request->entry);
+    entry_watch(request->entry, &request->watcher, &request->step);
+}
+
+/* False if the request has been answered, or must wait. */
+static bool admit(Request *request) {
+    const HttpRequest *http = &request->http;
+    if (fetch_would_loop(request->node, http)) {
+        Failure failure = node_loop_failure();
+        reply_with_failure(request, &failure);
+        return false;
+    }
+    if ((http_method_is(http, "OPTIONS") || http_method_is(http, "TRACE")) &&
+        span_number(span_of(fields_get(&http->fields, "Max-Forwards")), ENDLESS) == 0) {
+        reply_as_last_hop(request);
+        return false;
+    }
+    Digest digest = {0};
+    int64_t now = node_now(request->node);
+    if (http_method_is(http, "GET") && !request->entry &&
+        naming_find(request->node, &request->url, &http->fields, &digest) == CATALOG_READING &&
+        now - request->began_at < INDEX_PATIENCE) {
+        wake_at(request, now + INDEX_POLL);
+        return false;
+    }
+    classify(request, digest.kind ? &digest : NULL);
+    if (request->entry && check_forbids_resuming(request->entry, &http->fields)) {
+        request->reuses = request->asks_peers = false;
+        request->failure = failure_of(502, "changed",
+                                      "A peer gave wrong bytes for this file. "
+                                      "Delete what was downloaded, and start again.");
+    }
+    return true;
+}
+
+static bool is_done_looking(Request *request) {
+    const Entry *entry = request->entry;
+    if (!entry || entry->state == ENTRY_LOADED)
+        return true;
+    return entry->state == ENTRY_LATE && request_may_ask_origin(request);
+}
+
+static void on_step(Timer *timer) {
+    Request *request = OWNER_OF(timer, Request, step);
+    if (request->state == REQUEST_NEW) {
+        if (request->queued_behind && fetch_would_loop(request->node, &request->http))
+            return;
+        if (!admit(request))
+            return;
+        request->state = REQUEST_LOOKING;
+        request->began_at = node_now(request->node);
+    }
+    if (request->state == REQUEST_LOOKING) {
+        int64_t deadline = request->began_at + STORE_PATIENCE;
+        if (!is_done_looking(request) && node_now(request->node) < deadline) {
+            wake_at(request, deadline);
+            return;
+        }
+        request->state = REQUEST_RACING;
+    }
+    if (request->state == REQUEST_RACING)
+        race(request);
+    else
+        deliver(request);
+}

@@ -1,0 +1,107 @@
+/* Whether a fill can answer a request, and attaching the request to it. */
+#include "node/request/request.h"
+
+#include "node/download/race.h"
+#include "node/object/persist.h"
+#include "node/object/verify.h"
+
+static bool holds_parts(const Fill *fill, const Extents *parts) {
+    for (size_t i = 0; i < parts->count; i++) {
+        if (!fill_holds(fill, parts->items[i].start, parts->items[i].end))
+            return false;
+    }
+    return true;
+}
+
+static bool is_coming_or_offered(const Request *request, const Fill *fill, int64_t offset) {
+    int64_t hole = extents_next_gap(&fill->held, offset);
+    LIST_EACH (source, &fill->sources, Source, member) {
+        if (source->position <= hole && hole < source->end)
+            return true;
+    }
+    return request->asks_peers &&
+           (choice_pick(fill, hole, CHOOSE_ANY) || choice_retry_time(fill, hole));
+}
+
+bool request_could_use(const Request *request, const Fill *fill) {
+    Extents parts = {0};
+    bool could =
+        reply_plan(request, &fill->record, &parts) && fill->key != request->spoiled_key &&
+        check_admits_client(fill, &parts) &&
+        (holds_parts(fill, &parts) ||
+         (!fill->record.personal && is_coming_or_offered(request, fill, parts.items[0].start)));
+    extents_deinit(&parts);
+    return could;
+}
+
+/* Whether a request of its own would not serve the client better than this incomplete fill. */
+static bool is_worth_waiting_for(const Request *request, const Fill *fill, const Extents *parts) {
+    Extent first = parts->items[0];
+    if (fill->record.personal && (!fill_is_spliceable(fill) || !list_is_empty(&fill->sources)))
+        return false;
+    if (parts->count > 1 && !is_coming_or_offered(request, fill, first.start))
+        return false;
+    if (!request_may_ask_origin(request))
+        return true;
+    LIST_EACH (source, &fill->sources, Source, member) {
+        if (source_is_silent(source))
+            return false;
+    }
+    if (fill_is_spliceable(fill))
+        return true;
+    if (fill_ties_readers(fill) && !list_is_empty(&fill->readers) && request->reader.fill != fill)
+        return false;
+    /* Such a fill only grows from its start. */
+    const Source *source = LIST_FIRST(&fill->sources, Source, member);
+    int64_t reach = source && source->kind == SOURCE_ORIGIN ? RACE_LEAD : READ_AHEAD_PEER;
+    return first.start <= extents_end(&fill->held) + reach;
+}
+
+bool request_would_wait_for(const Request *request, const Fill *fill) {
+    Extents parts = {0};
+    bool would = request_could_use(request, fill) && reply_plan(request, &fill->record, &parts) &&
+                 (holds_parts(fill, &parts) || is_worth_waiting_for(request, fill, &parts));
+    extents_deinit(&parts);
+    return would;
+}
+
+static void attach(Request *request, Fill *fill, Extent first) {
+    Reader *reader = &request->reader;
+    reader->asks_peers = request->asks_peers;
+    reader_attach(reader, fill, first);
+    /* No head goes out on the strength of a part, before the rest is known to be there. */
+    if (reader_hole(reader) < reader_end(reader))
+        reader->gate = reader_hole(reader);
+    bool has_some = extents_next_held(&fill->held, first.start) < reader_end(reader);
+    if (!request_may_ask_origin(request))
+        reader->origin = ORIGIN_BARRED;
+    else if (request->fetch ||
+             (request->reply.basis == BASIS_FRESH && !(has_some && fill_is_spliceable(fill))))
+        reader->origin = ORIGIN_RACING;
+    else
+        reader->origin = ORIGIN_ALLOWED;
+    reader->searched_for = 0;
+}
+
+bool request_use(Request *request, Fill *fill, Basis basis) {
+    Extents parts = {0};
+    int status = reply_plan(request, &fill->record, &parts);
+    bool held = holds_parts(fill, &parts);
+    if (!status || fill->key == request->spoiled_key || !check_admits_client(fill, &parts) ||
+        (!held && basis != BASIS_VALIDATED && !is_worth_waiting_for(request, fill, &parts))) {
+        extents_deinit(&parts);
+        return false;
+    }
+    request_drop_reply(request);
+    Extent first = parts.count ? parts.items[0] : (Extent){0, 0};
+    request->reply.basis = basis;
+    request->reply.from_peer = !parts.count && fill->saving.state == SAVING_WANTED &&
+                               !fill->held.count && list_is_empty(&fill->sources);
+    reply_from_record(request, &fill->record, status, &parts);
+    attach(request, fill, first);
+    if (!held && !request->miss)
+        request->miss = list_is_empty(&fill->sources) ? "partial" : "uri-miss";
+    saving_touch(fill);
+    node_soon(request->node, &request->step);
+    return true;
+}

@@ -1,0 +1,8 @@
+/* A small body that travels with its offer, which spares a round trip and four messages. */
+#pragma once
+
+#include "node/object/fill.h"
+
+bool parcel_fits(const Fill *fill);
+/* Answers the query with this GUID once the body is in memory. */
+void parcel_send(Fill *fill, PeerRef to, const Id *guid, bool from_afar);

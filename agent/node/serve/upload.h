@@ -1,0 +1,12 @@
+/* Sending bodies to peers, within the caps on their number and speed. */
+#pragma once
+
+#include "node/common/state.h"
+
+/* These return false for a message that is not for this agent. */
+bool upload_on_get(Node *node, const Peer *from, const PeerMessage *message);
+bool upload_on_message(Node *node, const Peer *from, const PeerMessage *message);
+
+void uploads_wake(Node *node, PeerRef peer);
+/* Ends the uploads to this peer; with 0, all. */
+void uploads_end(Node *node, PeerRef peer);

@@ -1,0 +1,18 @@
+core_sources += files(
+  'bloom_exchange.c',
+  'campus.c',
+  'flood.c',
+  'gossip.c',
+  'keeper.c',
+  'members.c',
+  'names.c',
+  'neighbours.c',
+  'overlay.c',
+  'peer_limits.c',
+  'peers.c',
+  'roles.c',
+  'rosters.c',
+  'routes.c',
+  'seal.c',
+  'steering.c',
+)

@@ -1,0 +1,16 @@
+host_sources += files(
+  'draw.c',
+  'log_file.c',
+  'log_line.c',
+  'log_trace.c',
+  'replay.c',
+  'sim_store.c',
+  'site.c',
+  'topology.c',
+  'uplink.c',
+  'visit.c',
+  'wire.c',
+  'workload_coherency.c',
+  'workload_two_tier.c',
+  'world.c',
+)
