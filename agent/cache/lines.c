@@ -2,9 +2,9 @@
 
 #include "base/limits.h"
 
-bool head_is_outdated_by(const Head *head, const Head *news, int64_t margin) {
-    return head->selection == news->selection && head->version != news->version &&
-           head->checked_at + margin < news->checked_at;
+bool holding_is_outdated_by(const Holding *holding, const Holding *news, int64_t margin) {
+    return holding->selection == news->selection && holding->version != news->version &&
+           holding->checked_at + margin < news->checked_at;
 }
 
 void lines_init(Lines *lines, uint64_t seed, LineChanged *changed, void *context) {
@@ -40,7 +40,7 @@ const Line *lines_find(const Lines *lines, const Id *id) {
 size_t line_replicas(const Line *line) {
     size_t count = 0;
     for (size_t i = 0; line && i < line->count; i++)
-        count += line->links[i].head.whole;
+        count += line->links[i].holding.whole;
     return count;
 }
 
@@ -64,9 +64,9 @@ static LineLink *place_for(Lines *lines, Line *line, uint32_t holder) {
 }
 
 static bool tells_the_same(const LineLink *a, const LineLink *b) {
-    return a->distance == b->distance && a->head.version == b->head.version &&
-           a->head.selection == b->head.selection && a->head.whole == b->head.whole &&
-           a->head.stale == b->head.stale;
+    return a->distance == b->distance && a->holding.version == b->holding.version &&
+           a->holding.selection == b->holding.selection && a->holding.whole == b->holding.whole &&
+           a->holding.stale == b->holding.stale;
 }
 
 bool lines_link(Lines *lines, const Id *id, const LineLink *link) {
@@ -139,20 +139,20 @@ void lines_prune(Lines *lines, bool (*goes)(void *context, const Id *id, const L
 }
 
 bool line_outdates(const Line *line, const LineLink *link) {
-    bool outdated = link->head.stale;
+    bool outdated = link->holding.stale;
     for (size_t i = 0; i < line->count; i++)
-        outdated |= head_is_outdated_by(&link->head, &line->links[i].head, 0);
+        outdated |= holding_is_outdated_by(&link->holding, &line->links[i].holding, 0);
     return outdated;
 }
 
-void lines_outdate(Lines *lines, const Id *id, const Head *news) {
+void lines_outdate(Lines *lines, const Id *id, const Holding *news) {
     Line *line = TABLE_FIND(&lines->table, id, Line, item);
     for (size_t i = 0; line && i < line->count; i++) {
-        Head *head = &line->links[i].head;
-        if (!news || head_is_outdated_by(head, news, 0))
-            head->stale = true;
-        else if (head->version == news->version && head->checked_at < news->checked_at)
-            *head = (Head){head->version, head->selection, news->checked_at,
-                           head->whole,   head->large,     false};
+        Holding *holding = &line->links[i].holding;
+        if (!news || holding_is_outdated_by(holding, news, 0))
+            holding->stale = true;
+        else if (holding->version == news->version && holding->checked_at < news->checked_at)
+            *holding = (Holding){holding->version, holding->selection, news->checked_at,
+                                 holding->whole,   holding->large,     false};
     }
 }

@@ -13,10 +13,10 @@ typedef struct {
     bool whole;
     bool large; /* worth fetching from several holders */
     bool stale; /* known to need validation */
-} Head;
+} Holding;
 
 typedef struct {
-    Head head;
+    Holding holding;
     uint32_t holder;
     uint32_t neighbour;
     int distance; /* 1 if the neighbour is the holder */
@@ -43,8 +43,8 @@ typedef struct {
     void *context;
 } Lines;
 
-/* Whether `news` shows that the origin has replaced the copy that `head` tells of. */
-bool head_is_outdated_by(const Head *head, const Head *news, int64_t margin);
+/* Whether `news` shows that the origin has replaced the copy that `holding` tells of. */
+bool holding_is_outdated_by(const Holding *holding, const Holding *news, int64_t margin);
 
 void lines_init(Lines *lines, uint64_t seed, LineChanged *changed, void *context);
 void lines_deinit(Lines *lines);
@@ -58,7 +58,7 @@ bool lines_unlink(Lines *lines, const Id *id, uint32_t holder, uint32_t neighbou
 void lines_prune(Lines *lines, bool (*goes)(void *context, const Id *id, const LineLink *link),
                  void *context);
 /* Marks the copies that `news` outdates; with NULL, all. */
-void lines_outdate(Lines *lines, const Id *id, const Head *news);
+void lines_outdate(Lines *lines, const Id *id, const Holding *news);
 
 /* Whether it is known that the origin has replaced the copy of this link. */
 bool line_outdates(const Line *line, const LineLink *link);

@@ -37,7 +37,7 @@ char *agent_set_anonymous_only(Agent *agent, bool on) {
     node_set_anonymous_only(agent->node, on);
     if (on) {
         tunnels_close(&agent->proxy);
-        transfers_drop_connections(agent->transfers);
+        multi_drop_connections(agent->multi);
     }
     log_line("anonymous-only is %s", on ? "on" : "off");
     return keep_switch(anonymous_switch, on);
@@ -64,7 +64,7 @@ static char *apply_parent(Agent *agent, Span url) {
     if (!error && read.parent_proxy && is_own_address(agent, read.parent_proxy))
         error = alloc_string("The agent cannot be its own parent proxy.");
     if (!error)
-        transfers_set_parent(agent->transfers, read.parent_proxy);
+        multi_set_parent(agent->multi, read.parent_proxy);
     settings_deinit(&read);
     return error;
 }
@@ -73,12 +73,12 @@ char *agent_set_parent(Agent *agent, const char *url) {
     if (agent->settings->parent_proxy)
         return alloc_string("The parent proxy is given in the settings. Change it there.");
     char *error = apply_parent(agent, span_of(url));
-    return error ? error : state_write(parent_file, transfers_parent(agent->transfers));
+    return error ? error : state_write(parent_file, multi_parent(agent->multi));
 }
 
 static void load_parent(Agent *agent) {
     Text kept = {0};
-    transfers_set_parent(agent->transfers, agent->settings->parent_proxy);
+    multi_set_parent(agent->multi, agent->settings->parent_proxy);
     char *error = !agent->settings->parent_proxy && state_read(parent_file, &kept)
                       ? apply_parent(agent, text_span(&kept))
                       : NULL;
@@ -90,14 +90,14 @@ static void load_parent(Agent *agent) {
 
 void agent_count_bytes(Agent *agent) {
     ByteCounts bytes = node_status(agent->node).bytes;
-    ledger_note(&agent->ledger, &(LedgerRow){.bytes = {bytes.local, bytes.peer, bytes.origin,
-                                                       bytes.served, agent->proxy.tunnelled}});
+    history_note(&agent->history, &(HistoryRow){.bytes = {bytes.local, bytes.peer, bytes.origin,
+                                                          bytes.served, agent->proxy.tunnelled}});
 }
 
-static void on_pulse(void *owner) {
+static void on_activity(void *owner) {
     Agent *agent = owner;
     agent_count_bytes(agent);
-    agent->pulse.delay = control_tell_watchers(agent) ? PULSE_DELAY_WATCHED : PULSE_DELAY;
+    agent->activity.delay = control_tell_watchers(agent) ? ACTIVITY_DELAY_WATCHED : ACTIVITY_DELAY;
 }
 
 static void on_watchdog(Timer *timer) {
@@ -116,18 +116,18 @@ static void on_sighting(void *owner, const Sighting *sighting) {
 static void take_stock(void *owner) {
     Agent *agent = owner;
     const Group *group = &agent->group;
-    const Survey *survey = &agent->networks.survey;
-    gate_update(&agent->gate, group->state != GROUP_BROKEN);
+    const Interfaces *interfaces = &agent->networks.interfaces;
+    acceptor_update(&agent->acceptor, group->state != GROUP_BROKEN);
     dialler_retry(&agent->dialler);
-    bootstrap_update(&agent->bootstrap, agent->gate.count ? agent->gate.port : 0);
+    bootstrap_update(&agent->bootstrap, agent->acceptor.count ? agent->acceptor.port : 0);
     if (!agent->settings->discovery)
         return;
-    Presence presence = {.id = node_peers(agent->node)->id, .port = agent->gate.port};
+    Presence presence = {.id = node_peers(agent->node)->id, .port = agent->acceptor.port};
     if (group->state == GROUP_MEMBER)
         presence.badge = group_badge(&group->key, &presence.id);
-    for (size_t i = 0; agent->gate.count && i < survey->count; i++) {
-        if (survey->networks[i].trusted)
-            presence.interfaces[presence.count++] = survey->networks[i].index;
+    for (size_t i = 0; agent->acceptor.count && i < interfaces->count; i++) {
+        if (interfaces->networks[i].trusted)
+            presence.interfaces[presence.count++] = interfaces->networks[i].index;
     }
     if (agent->discovery)
         discovery_update(agent->discovery, &presence);
@@ -180,13 +180,13 @@ static void stop(Agent *agent) {
         uv_close((uv_handle_t *)&agent->signals[i], NULL);
     sd_notify(false, "STOPPING=1");
     loop_cancel(&agent->loop, &agent->watchdog);
-    pulse_stop(&agent->pulse);
+    activity_timer_stop(&agent->activity);
     control_close(agent);
     proxy_close(&agent->proxy);
     node_stop(agent->node);
     dialler_stop(&agent->dialler);
     bootstrap_stop(&agent->bootstrap);
-    gate_update(&agent->gate, false);
+    acceptor_update(&agent->acceptor, false);
     links_close(&agent->links);
     networks_close(&agent->networks);
     if (agent->power)
@@ -226,8 +226,8 @@ static void prepare_process(void) {
 static void make_node(Agent *agent) {
     const Settings *settings = agent->settings;
     agent->store = store_open(&agent->loop, settings->cache_directory, settings->cache_size);
-    agent->transfers = transfers_new(&agent->loop);
-    agent->origin = (Origin){agent->transfers, &agent->networks, &agent->signs, settings};
+    agent->multi = multi_new(&agent->loop);
+    agent->origin = (Origin){agent->multi, &agent->networks, &agent->diagnostics, settings};
     agent->catalog = catalog_new(&agent->loop, settings->apt_lists);
     NodeConfig config = settings_node_config(settings, store_status(agent->store).limit);
     agent->link_port = link_port;
@@ -260,8 +260,8 @@ static void say_ready(const Agent *agent) {
         log_line("anonymous-only is on: nothing goes to the internet");
     if (status.paused)
         log_line("sharing is paused; `nearcache resume` ends that");
-    if (agent->gate.count)
-        log_line("peers connect to port %d", agent->gate.port);
+    if (agent->acceptor.count)
+        log_line("peers connect to port %d", agent->acceptor.port);
     else if (networks_are_all_foreign(&agent->networks))
         log_line("not sharing, since no network here is trusted yet; see `nearcache network`");
     char *address = proxy_address(&agent->proxy);
@@ -283,19 +283,19 @@ static char *start(Agent *agent) {
     make_node(agent);
     agent->proxy = (Proxy){.loop = &agent->loop,
                            .node = agent->node,
-                           .transfers = agent->transfers,
+                           .multi = agent->multi,
                            .settings = agent->settings,
-                           .signs = &agent->signs,
+                           .diagnostics = &agent->diagnostics,
                            .answer = pages_answer,
                            .owner = agent};
-    ledger_open(&agent->ledger, &agent->loop);
-    pulse_start(&agent->pulse, &agent->loop, PULSE_DELAY, on_pulse, agent);
+    history_open(&agent->history, &agent->loop);
+    activity_timer_start(&agent->activity, &agent->loop, ACTIVITY_DELAY, on_activity, agent);
     networks_init(&agent->networks, &agent->loop, take_stock, agent);
     links_init(&agent->links, &agent->loop, agent->node);
-    dialler_init(&agent->dialler, &agent->links, agent->transfers, &agent->networks, &agent->group);
+    dialler_init(&agent->dialler, &agent->links, agent->multi, &agent->networks, &agent->group);
     bootstrap_start(&agent->bootstrap, &agent->dialler, agent->settings);
-    agent->gate =
-        (Gate){&agent->networks, &agent->links, &agent->dialler, (int)agent->settings->peer_port};
+    agent->acceptor = (Acceptor){&agent->networks, &agent->links, &agent->dialler,
+                                 (int)agent->settings->peer_port};
     list_init(&agent->control.sessions);
     char *error = proxy_open(&agent->proxy);
     if (error)
@@ -329,13 +329,13 @@ int agent_run(const Settings *settings) {
 
     loop_cancel(&agent->loop, &agent->overdue);
     agent_count_bytes(agent);
-    ledger_close(&agent->ledger);
+    history_close(&agent->history);
     dialler_deinit(&agent->dialler);
     links_deinit(&agent->links);
     proxy_deinit(&agent->proxy);
     group_deinit(&agent->group);
     catalog_free(agent->catalog);
-    transfers_close(agent->transfers);
+    multi_close(agent->multi);
     store_close(agent->store);
     node_free(agent->node);
     loop_deinit(&agent->loop);

@@ -23,23 +23,23 @@ typedef struct {
     Loop loop;
     Node *node;
     Store *store;
-    Transfers *transfers;
+    Multi *multi;
     Origin origin;
     Proxy proxy;
     Links links;
     Catalog *catalog;
     Networks networks;
     Group group;
-    Gate gate;
+    Acceptor acceptor;
     Power *power;
     Dialler dialler;
     Bootstrap bootstrap;
     LinkPort link_port;
     Discovery *discovery; /* NULL if it is off */
     Control control;
-    Signs signs;
-    Ledger ledger;
-    Pulse pulse;
+    Diagnostics diagnostics;
+    History history;
+    ActivityTimer activity;
     Timer watchdog;
     uv_signal_t signals[2];
     Timer overdue;

@@ -105,7 +105,7 @@ static void purge(Session *session, const json_t *request) {
     Url url;
     Url *chosen = json_is_true(json_object_get(request, "all")) ? NULL : &url;
     if (!chosen)
-        signs_forget_hosts(&session->agent->signs);
+        diagnostics_forget_hosts(&session->agent->diagnostics);
     if (begin_work(session, request, chosen))
         node_purge(session->agent->node, chosen, on_purged, session);
 }
@@ -144,7 +144,7 @@ static void watch(Session *session, const json_t *request) {
     (void)request;
     loop_cancel(&session->agent->loop, &session->deadline);
     session->told = alloc_string("");
-    session->agent->pulse.delay = PULSE_DELAY_WATCHED;
+    session->agent->activity.delay = ACTIVITY_DELAY_WATCHED;
     control_tell_watchers(session->agent);
 }
 

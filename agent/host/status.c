@@ -56,10 +56,10 @@ static json_t *lookup_of(const Agent *agent) {
 
 static json_t *networks_of(const Agent *agent) {
     static const char *const kinds[] = {"lan", "vpn", "container"};
-    const Survey *survey = &agent->networks.survey;
+    const Interfaces *interfaces = &agent->networks.interfaces;
     json_t *list = json_array();
-    for (size_t i = 0; i < survey->count; i++) {
-        const Network *network = &survey->networks[i];
+    for (size_t i = 0; i < interfaces->count; i++) {
+        const Network *network = &interfaces->networks[i];
         if (network->kind != NETWORK_LOOPBACK)
             json_array_append_new(
                 list, json_pack("{so so ss? ss sb}", "interface", status_text(network->interface),
@@ -111,13 +111,13 @@ const char *status_parent_address(const char *url) {
 }
 
 static void add_counts(json_t *status, const Agent *agent, const NodeStatus *node) {
-    const Ledger *ledger = &agent->ledger;
+    const History *history = &agent->history;
     const Count bytes[] = {{"local", node->bytes.local},          {"peer", node->bytes.peer},
                            {"origin", node->bytes.origin},        {"served", node->bytes.served},
                            {"tunnelled", agent->proxy.tunnelled}, {0}};
-    const Count saved[] = {{"today", ledger_saved_today(ledger)},
-                           {"total", ledger_saved(&ledger->total)},
-                           {"since", ledger->total.start},
+    const Count saved[] = {{"today", history_saved_today(history)},
+                           {"total", history_saved(&history->total)},
+                           {"since", history->total.start},
                            {0}};
     const Count missed[] = {{"first", node->missed[MISS_FIRST]},
                             {"changed", node->missed[MISS_CHANGED]},
@@ -128,18 +128,19 @@ static void add_counts(json_t *status, const Agent *agent, const NodeStatus *nod
                             {"alone", node->missed[MISS_ALONE]},
                             {"slower", node->missed[MISS_SLOWER]},
                             {0}};
-    const Count requests[] = {
-        {"all", agent->signs.requests}, {"browsers", agent->signs.browser_requests}, {0}};
+    const Count requests[] = {{"all", agent->diagnostics.requests},
+                              {"browsers", agent->diagnostics.browser_requests},
+                              {0}};
     const Count queries[] = {{"sent", node->queries.sent},
                              {"received", node->queries.received},
                              {"duplicates", node->queries.duplicates},
                              {"forwarded", node->queries.forwarded},
                              {0}};
-    const Count transfers[] = {{"uploads", (int64_t)node->uploads},
-                               {"downloads", (int64_t)node->downloads},
-                               {"fetches", (int64_t)node->fetches},
-                               {"tunnels", (int64_t)list_count(&agent->proxy.tunnels)},
-                               {0}};
+    const Count multi[] = {{"uploads", (int64_t)node->uploads},
+                           {"downloads", (int64_t)node->downloads},
+                           {"fetches", (int64_t)node->fetches},
+                           {"tunnels", (int64_t)list_count(&agent->proxy.tunnels)},
+                           {0}};
     const Count rejected[] = {
         {"mismatches", node->mismatches}, {"throttled", node->throttled}, {0}};
     json_object_set_new(status, "bytes", counts_of(bytes));
@@ -147,7 +148,7 @@ static void add_counts(json_t *status, const Agent *agent, const NodeStatus *nod
     json_object_set_new(status, "missed", counts_of(missed));
     json_object_set_new(status, "requests", counts_of(requests));
     json_object_set_new(status, "queries", counts_of(queries));
-    json_object_set_new(status, "transfers", counts_of(transfers));
+    json_object_set_new(status, "transfers", counts_of(multi));
     json_object_set_new(status, "rejected", counts_of(rejected));
     json_object_set_new(status, "lines", json_integer((json_int_t)node->lines));
 }
@@ -176,8 +177,8 @@ json_t *status_of(Agent *agent) {
     agent_count_bytes(agent);
     NodeStatus node = node_status(agent->node);
     const char *not_uploading = agent_why_not_uploading(agent);
-    const char *parent = status_parent_address(transfers_parent(agent->transfers));
-    int port = agent->gate.count ? agent->gate.port : 0;
+    const char *parent = status_parent_address(multi_parent(agent->multi));
+    int port = agent->acceptor.count ? agent->acceptor.port : 0;
     int64_t wanted_port = agent->settings->peer_port;
     json_t *status = json_object();
     char *address = proxy_address(&agent->proxy);
@@ -199,7 +200,7 @@ json_t *status_of(Agent *agent) {
     json_object_set_new(status, "uploading",
                         json_pack("{sb ss?}", "allowed", !not_uploading, "reason", not_uploading));
     json_object_set_new(status, "clock_skew",
-                        json_integer(signs_clock_skew(&agent->signs) / SECOND));
+                        json_integer(diagnostics_clock_skew(&agent->diagnostics) / SECOND));
     add_counts(status, agent, &node);
     add_store_and_problems(status, agent);
     free(address);
@@ -209,15 +210,15 @@ json_t *status_of(Agent *agent) {
 json_t *status_with_history(Agent *agent) {
     json_t *status = status_of(agent);
     json_t *history = json_array();
-    for (size_t i = 0; i < agent->ledger.count; i++) {
-        const LedgerRow *hour = &agent->ledger.hours[i];
+    for (size_t i = 0; i < agent->history.count; i++) {
+        const HistoryRow *hour = &agent->history.hours[i];
         json_array_append_new(history,
                               counts_of((Count[]){{"start", hour->start},
-                                                  {"local", hour->bytes[LEDGER_LOCAL]},
-                                                  {"peer", hour->bytes[LEDGER_PEER]},
-                                                  {"origin", hour->bytes[LEDGER_ORIGIN]},
-                                                  {"served", hour->bytes[LEDGER_SERVED]},
-                                                  {"tunnelled", hour->bytes[LEDGER_TUNNELLED]},
+                                                  {"local", hour->bytes[HISTORY_LOCAL]},
+                                                  {"peer", hour->bytes[HISTORY_PEER]},
+                                                  {"origin", hour->bytes[HISTORY_ORIGIN]},
+                                                  {"served", hour->bytes[HISTORY_SERVED]},
+                                                  {"tunnelled", hour->bytes[HISTORY_TUNNELLED]},
                                                   {0}}));
     }
     json_object_set_new(status, "history", history);
@@ -227,7 +228,7 @@ json_t *status_with_history(Agent *agent) {
 json_t *status_of_tunnels(const Agent *agent, uid_t user) {
     json_t *list = json_array();
     for (size_t i = 0; i < TUNNELLED_HOSTS_KEPT; i++) {
-        const TunnelledHost *host = &agent->signs.hosts[i];
+        const TunnelledHost *host = &agent->diagnostics.hosts[i];
         if (!host->bytes || host->user != user)
             continue;
         size_t place = 0;

@@ -31,7 +31,7 @@ void node_link_closed(Node *node, Peer *peer) {
 static void on_query(Node *node, Peer *from, PeerMessage *message) {
     PeerRef back = node_serves(node) ? steer_receive(&node->overlay, from, message) : 0;
     if (back)
-        answer_query(node, back, message);
+        queries_receive(node, back, message);
 }
 
 static void on_get(Node *node, Peer *from, const PeerMessage *message) {
@@ -53,14 +53,14 @@ static void dispatch(Node *node, Peer *peer, PeerMessage message) {
         break;
     case PEER_SEEK:
         if (node_serves(node) && peer->discovered)
-            answer_seek(node, peer, &message);
+            queries_receive_seek(node, peer, &message);
         break;
     case PEER_FOUND:
         if (!peer_is_shunned(peer, false))
             search_on_found(node, peer, &message);
         break;
     case PEER_ENTRUST:
-        errand_receive(node, peer, &message);
+        for_peer_receive(node, peer, &message);
         break;
     case PEER_MEMBERS:
         members_receive(peer, &message);
@@ -72,7 +72,7 @@ static void dispatch(Node *node, Peer *peer, PeerMessage message) {
         neighbours_receive(&node->overlay.neighbours, peer, &message);
         break;
     case PEER_DIGEST:
-        digests_receive(&node->overlay.digests, peer, &message);
+        bloom_exchange_receive(&node->overlay.blooms, peer, &message);
         break;
     case PEER_OFFER:
     case PEER_PARCEL:

@@ -58,7 +58,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     node->overlay.list_store = inventory_catch_up;
     node->overlay.context = node;
     node->config.overlay.query_ttl = config->query_ttl;
-    overlay_init(&node->overlay, &node->config.overlay, heads_on_line_changed);
+    overlay_init(&node->overlay, &node->config.overlay, announce_on_line_changed);
     mapping_init(&node->mapping, seed);
     sealer_init(&node->sealer, env);
     return node;
@@ -149,7 +149,7 @@ Failure node_loop_failure(void) {
 }
 
 bool node_admit_tunnel(const Node *node, const HttpRequest *http, Failure *failure) {
-    if (fetch_would_loop(node, http))
+    if (origin_fetch_would_loop(node, http))
         *failure = node_loop_failure();
     else if (node->anonymous_only)
         *failure = node_anonymous_failure();
@@ -162,7 +162,7 @@ void node_set_anonymous_only(Node *node, bool on) {
     node->anonymous_only = on;
     Failure failure = node_anonymous_failure();
     if (on)
-        fetch_fail_all(node, &failure);
+        origin_fetch_fail_all(node, &failure);
 }
 
 static void set_serving(Node *node, bool *reason_not_to, bool value) {
@@ -190,14 +190,14 @@ void node_set_uploading(Node *node, bool allowed) {
 
 void node_set_group(Node *node, const Key *key) {
     peers_set_group(&node->overlay.peers, key);
-    digests_forget(&node->overlay.digests);
+    bloom_exchange_forget(&node->overlay.blooms);
 }
 
 /* The digest's entry if the URL has a digest, unless `by_url`. */
 static Id id_for(Node *node, const Url *url, bool by_url) {
     Digest digest = {0};
     if (!by_url)
-        naming_find(node, url, NULL, &digest);
+        digest_names_find(node, url, NULL, &digest);
     return entry_id_of(url, digest.kind ? &digest : NULL);
 }
 
@@ -233,7 +233,7 @@ static void on_inquiry_step(Timer *timer) {
             .lifetime = record_lifetime_among(record, demand.replicas),
         };
     }
-    status.replicas = heads_replicas_elsewhere(entry) + status.whole;
+    status.replicas = replicas_elsewhere(entry) + status.whole;
     list_remove(&inquiry->watcher.member);
     node_cancel(entry->node, timer);
     entry_release(&entry);
@@ -254,9 +254,9 @@ void node_describe(Node *node, const Url *url, DescribeDone *done, void *context
 
 /* The store no longer has the fill. Those who are reading it finish if they can. */
 static void forget(Fill *fill) {
-    fill->saving.has_row = false;
+    fill->persist.has_row = false;
     fill_retire(fill);
-    saving_lose(fill);
+    persist_lose(fill);
 }
 
 void node_on_evicted(Node *node, const Id *id, int64_t key, bool was_last) {
@@ -291,7 +291,7 @@ static int64_t purge_entry(Entry *entry) {
     int64_t unsaved = 0;
     entry->purged_while_loading = entry->state != ENTRY_LOADED;
     LIST_EACH (fill, &entry->fills, Fill, member) {
-        unsaved += !fill->retired && !fill->saving.has_row && fill->held.count;
+        unsaved += !fill->retired && !fill->persist.has_row && fill->held.count;
         forget(fill);
         fill->record.kept_home = true;
     }

@@ -3,17 +3,17 @@
 #include "base/limits.h"
 #include "base/number.h"
 
-void head_to_wire(const Head *head, int64_t now, PeerLine *line) {
+void holding_to_wire(const Holding *holding, int64_t now, PeerLine *line) {
     line->state = PEER_LINE_HELD;
-    line->version = head->version;
-    line->selection = head->selection == 1 ? 0 : head->selection;
-    line->resident = max64(now - head->checked_at, 0);
-    line->flags = (head->whole ? PEER_LINE_WHOLE : 0) | (head->large ? PEER_LINE_LARGE : 0) |
-                  (head->stale ? PEER_LINE_STALE : 0);
+    line->version = holding->version;
+    line->selection = holding->selection == 1 ? 0 : holding->selection;
+    line->resident = max64(now - holding->checked_at, 0);
+    line->flags = (holding->whole ? PEER_LINE_WHOLE : 0) | (holding->large ? PEER_LINE_LARGE : 0) |
+                  (holding->stale ? PEER_LINE_STALE : 0);
 }
 
-Head head_from_wire(const PeerLine *line, int64_t now) {
-    return (Head){
+Holding holding_from_wire(const PeerLine *line, int64_t now) {
+    return (Holding){
         .version = (uint32_t)line->version,
         .selection = line->selection ? (uint32_t)line->selection : 1,
         .checked_at = now - line->resident,
@@ -28,15 +28,15 @@ static void add_line(Text *batch, const PeerLine *line) {
     text_commit(batch, peer_line_encode(line, room));
 }
 
-static PeerLine line_of(const Peers *peers, const Id *id, const Head *head) {
+static PeerLine line_of(const Peers *peers, const Id *id, const Holding *holding) {
     PeerLine line = {.id = id ? wire_id(id) : (WireBytes){0}};
-    if (head)
-        head_to_wire(head, env_wall(peers->env), &line);
+    if (holding)
+        holding_to_wire(holding, env_wall(peers->env), &line);
     return line;
 }
 
 static PeerLine line_of_link(const Peers *peers, const Line *line, const LineLink *link) {
-    PeerLine told = line_of(peers, &line->item.key, &link->head);
+    PeerLine told = line_of(peers, &line->item.key, &link->holding);
     told.holder = link->holder;
     told.distance = link->distance;
     return told;
@@ -157,11 +157,11 @@ void gossip_deinit(Gossip *gossip) {
     text_deinit(&gossip->batch);
 }
 
-void gossip_tell(Gossip *gossip, const Id *id, const Head *head, bool urgent) {
+void gossip_tell(Gossip *gossip, const Id *id, const Holding *holding, bool urgent) {
     const Env *env = gossip->peers->env;
     if (!gossip->peers->up_count || !gossip->reach)
         return;
-    PeerLine line = line_of(gossip->peers, id, head);
+    PeerLine line = line_of(gossip->peers, id, holding);
     add_line(&gossip->batch, &line);
     if (gossip->batch.size >= GOSSIP_BATCH_SIZE)
         on_flush(&gossip->flush);
@@ -189,8 +189,8 @@ static void send_to_one(Peer *peer, Text *batch, const PeerLine *line) {
     text_deinit(batch);
 }
 
-void gossip_tell_one(Peer *peer, Text *batch, const Id *id, const Head *head) {
-    PeerLine line = line_of(peer->peers, id, head);
+void gossip_tell_one(Peer *peer, Text *batch, const Id *id, const Holding *holding) {
+    PeerLine line = line_of(peer->peers, id, holding);
     send_to_one(peer, batch, id ? &line : NULL);
 }
 
@@ -304,8 +304,8 @@ static void hand_over(Gossip *gossip, const Peer *from, const Id *id, const Peer
     }
 }
 
-void gossip_hand_over(Gossip *gossip, const Id *id, const Head *head) {
-    PeerLine line = line_of(gossip->peers, id, head);
+void gossip_hand_over(Gossip *gossip, const Id *id, const Holding *holding) {
+    PeerLine line = line_of(gossip->peers, id, holding);
     hand_over(gossip, NULL, id, &line);
 }
 
@@ -362,7 +362,7 @@ static bool take_line(Gossip *gossip, const Peer *from, PeerLine *line) {
     line->distance = first_hand ? 1 : max64(line->distance, 1) + 1;
     Id id = line->id.size ? id_of_bytes(line->id.data) : (Id){{0}};
     if (line->state == PEER_LINE_HELD && line->id.size) {
-        LineLink link = {head_from_wire(line, env_wall(gossip->peers->env)), holder, from->ref,
+        LineLink link = {holding_from_wire(line, env_wall(gossip->peers->env)), holder, from->ref,
                          (int)line->distance};
         return lines_link(&gossip->lines, &id, &link);
     }

@@ -21,11 +21,11 @@ void gossip_init(Gossip *gossip, Rosters *rosters, int64_t reach, LineChanged *c
                  void *context);
 void gossip_deinit(Gossip *gossip);
 
-/* With `head` NULL the object is gone; with `id` NULL too, all are. Urgent news leaves in this turn
- * of the loop; other news waits a moment for company. */
-void gossip_tell(Gossip *gossip, const Id *id, const Head *head, bool urgent);
+/* With `holding` NULL the object is gone; with `id` NULL too, all are. Urgent news leaves in this
+ * turn of the loop; other news waits a moment for company. */
+void gossip_tell(Gossip *gossip, const Id *id, const Holding *holding, bool urgent);
 /* Adds to a batch for one peer, and sends it when it is full or `id` is NULL. */
-void gossip_tell_one(Peer *peer, Text *batch, const Id *id, const Head *head);
+void gossip_tell_one(Peer *peer, Text *batch, const Id *id, const Holding *holding);
 /* Takes back all that was told, of others too, and passes nothing on; or takes that up again. */
 void gossip_set_reach(Gossip *gossip, int64_t reach);
 
@@ -34,7 +34,7 @@ void gossip_peer_up(Gossip *gossip, Peer *peer);
 /* Follows a change of peers or roles. Returns whether anyone is to be told what the store holds:
  * those with `wants_lines` by gossip_tell_one, and new keepers by gossip_hand_over. */
 bool gossip_review(Gossip *gossip);
-void gossip_hand_over(Gossip *gossip, const Id *id, const Head *head);
+void gossip_hand_over(Gossip *gossip, const Id *id, const Holding *holding);
 /* Also hands over the lines that this agent passes on, and drops those that it no longer keeps. */
 void gossip_end_hand_over(Gossip *gossip);
 /* The peer is no longer up, but not yet removed. */
@@ -43,6 +43,6 @@ void gossip_peer_down(Gossip *gossip, const Peer *peer);
 /* Whether the way to this holder has been answering. It then counts on another answer. */
 bool gossip_expect_holder(Gossip *gossip, const LineLink *link);
 
-/* `now` is the wall clock: a head's time crosses as an age. */
-void head_to_wire(const Head *head, int64_t now, PeerLine *line);
-Head head_from_wire(const PeerLine *line, int64_t now);
+/* `now` is the wall clock: a holding's time crosses as an age. */
+void holding_to_wire(const Holding *holding, int64_t now, PeerLine *line);
+Holding holding_from_wire(const PeerLine *line, int64_t now);

@@ -35,12 +35,12 @@ static Queue *open_place(Keeper *keeper, const Id *id, uint32_t place) {
 static uint32_t join_queue(Keeper *keeper, const Id *id, PeerRef seeker, int64_t *crowd) {
     const Peers *peers = keeper->gossip->peers;
     int64_t now = env_now(peers->env);
-    Queue *head = open_place(keeper, id, 0);
-    if (now - head->joined_at >= SAME_MOMENT || head->count == PEER_COUNT_MAX ||
-        (head->count == 1 && head->route.peer == seeker))
-        head->count = 0;
-    head->joined_at = now;
-    uint32_t place = head->count++;
+    Queue *holding = open_place(keeper, id, 0);
+    if (now - holding->joined_at >= SAME_MOMENT || holding->count == PEER_COUNT_MAX ||
+        (holding->count == 1 && holding->route.peer == seeker))
+        holding->count = 0;
+    holding->joined_at = now;
+    uint32_t place = holding->count++;
     *crowd = place;
     open_place(keeper, id, place)->route.peer = seeker;
     while (place) {
@@ -72,10 +72,10 @@ static void name_holders(const Keeper *keeper, const Line *line, const Peer *see
     const Peers *peers = keeper->gossip->peers;
     size_t first = line ? (size_t)env_random_below(peers->env, (int64_t)line->count) : 0;
     for (size_t i = 0; line && i < line->count; i++) {
-        if (!line->links[i].head.whole ? kind == COPY_PARTIAL : line->links[i].head.large)
+        if (!line->links[i].holding.whole ? kind == COPY_PARTIAL : line->links[i].holding.large)
             found->flags |= PEER_FOUND_ASK_ALL;
         /* A line does not tell which variant the seeker needs. */
-        if (line->links[i].head.selection != line->links[0].head.selection)
+        if (line->links[i].holding.selection != line->links[0].holding.selection)
             found->flags |= PEER_FOUND_ASK_ALL;
     }
     size_t wanted = found->flags & PEER_FOUND_ASK_ALL ? SWARM_SOURCES_MAX : DIRECTED_HOLDERS;
@@ -84,7 +84,7 @@ static void name_holders(const Keeper *keeper, const Line *line, const Peer *see
         const Peer *via = peers_find(peers, link->neighbour);
         if (!via || via == seeker || !via->discovered ||
             kind != (line_outdates(line, link) ? COPY_OUTDATED
-                     : link->head.whole        ? COPY_CURRENT
+                     : link->holding.whole     ? COPY_CURRENT
                                                : COPY_PARTIAL))
             continue;
         add_name(found, peer_tag(&via->id));
@@ -97,7 +97,7 @@ Found keeper_seek(Keeper *keeper, const Peer *seeker, const Id *id) {
     Found found = {0};
     for (size_t i = 0; line && i < line->count; i++)
         found.replicas +=
-            line->links[i].head.whole && !(seeker && line->links[i].neighbour == seeker->ref);
+            line->links[i].holding.whole && !(seeker && line->links[i].neighbour == seeker->ref);
     int64_t crowd = 0;
     uint32_t parent = join_queue(keeper, id, seeker ? seeker->ref : 0, &crowd);
     name_holders(keeper, line, seeker, COPY_CURRENT, &found);

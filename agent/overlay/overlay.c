@@ -8,7 +8,7 @@ static void on_review(Timer *timer) {
     neighbours_review(&overlay->neighbours);
     peers_tell_roles(&overlay->peers);
     bool for_gossip = gossip_review(&overlay->gossip);
-    if (digests_review(&overlay->digests) || for_gossip)
+    if (bloom_exchange_review(&overlay->blooms) || for_gossip)
         overlay->list_store(overlay->context);
 }
 
@@ -24,7 +24,7 @@ void overlay_init(Overlay *overlay, const OverlayConfig *config, LineChanged *ch
     flood_init(&overlay->flood, peers, config->query_ttl);
     gossip_init(&overlay->gossip, &overlay->rosters, config->query_ttl, changed, overlay->context);
     keeper_init(&overlay->keeper, &overlay->gossip);
-    digests_init(&overlay->digests, peers);
+    bloom_exchange_init(&overlay->blooms, peers);
     campus_init(&overlay->campus, peers, (size_t)config->span_links_max);
     neighbours_init(&overlay->neighbours, &overlay->campus, &config->neighbours);
 }
@@ -32,7 +32,7 @@ void overlay_init(Overlay *overlay, const OverlayConfig *config, LineChanged *ch
 void overlay_deinit(Overlay *overlay) {
     neighbours_deinit(&overlay->neighbours);
     campus_deinit(&overlay->campus);
-    digests_deinit(&overlay->digests);
+    bloom_exchange_deinit(&overlay->blooms);
     keeper_deinit(&overlay->keeper);
     gossip_deinit(&overlay->gossip);
     flood_deinit(&overlay->flood);
@@ -41,7 +41,7 @@ void overlay_deinit(Overlay *overlay) {
     peers_deinit(&overlay->peers);
 }
 
-void overlay_tell(Overlay *overlay, const Id *id, const Head *head, bool urgent) {
-    gossip_tell(&overlay->gossip, id, head, urgent);
-    digests_note(&overlay->digests, id, head != NULL);
+void overlay_tell(Overlay *overlay, const Id *id, const Holding *holding, bool urgent) {
+    gossip_tell(&overlay->gossip, id, holding, urgent);
+    bloom_exchange_note(&overlay->blooms, id, holding != NULL);
 }

@@ -21,11 +21,11 @@ typedef struct {
     Rosters rosters;
     Gossip gossip;
     Keeper keeper;
-    Digests digests;
+    BloomExchange blooms;
     Campus campus;
     Neighbours neighbours;
     Timer review;
-    void (*list_store)(void *context); /* for gossip_review and digests_review */
+    void (*list_store)(void *context); /* for gossip_review and bloom_exchange_review */
     void *context;
 } Overlay;
 
@@ -33,7 +33,7 @@ typedef struct {
 void overlay_init(Overlay *overlay, const OverlayConfig *config, LineChanged *changed);
 void overlay_deinit(Overlay *overlay);
 /* As gossip_tell, and for the digest too. */
-void overlay_tell(Overlay *overlay, const Id *id, const Head *head, bool urgent);
+void overlay_tell(Overlay *overlay, const Id *id, const Holding *holding, bool urgent);
 
 /* steering.c. Those that return a bool say whether anyone was sent the message. */
 

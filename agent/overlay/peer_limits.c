@@ -15,8 +15,8 @@ static const struct {
     [RATION_PING] = {PEER_QUERY_RATE, PEER_QUERY_RATE},
 };
 
-/* A head without an ID, like a flag or a list of addresses, has the receiver go through all that it
- * keeps. */
+/* A holding without an ID, like a flag or a list of addresses, has the receiver go through all that
+ * it keeps. */
 static int64_t cost_of_lines(const PeerMessage *message) {
     bool is_plain =
         !message->flags && (message->type == PEER_LINES || message->type == PEER_DIGEST);

@@ -71,7 +71,7 @@ typedef struct {
     Address listens_at;
     Bits digest;
     int64_t digest_asked_at;
-    Text steered; /* heads that are about to be sent */
+    Text steered; /* holdings that are about to be sent */
     Id id;
     Id address; /* the same for every link from one host */
     Rations rations;

@@ -32,7 +32,7 @@ typedef struct {
     Peers *peers;
     uint64_t epoch;
     Roster now[CIRCLES];
-    Roster told[CIRCLES]; /* as they were when this agent last handed its heads over */
+    Roster told[CIRCLES]; /* as they were when this agent last handed its holdings over */
 } Rosters;
 
 void rosters_deinit(Rosters *rosters);

@@ -36,10 +36,10 @@ static size_t pick_holders(const Overlay *overlay, const Peer *from, const PeerM
         const Peer *via = peers_find(&overlay->peers, link->neighbour);
         if (!via || via == from || (via->aside ? !anywhere : !from || !from->aside))
             continue;
-        uint64_t grade = !line_outdates(line, link) * 2U + link->head.whole;
+        uint64_t grade = !line_outdates(line, link) * 2U + link->holding.whole;
         uint64_t score = grade << 62 | roster_score(link->holder, &guid) >> 2;
         size_t place = 0;
-        while (place < count && picked[place]->head.selection != link->head.selection)
+        while (place < count && picked[place]->holding.selection != link->holding.selection)
             place++;
         if (place == OFFER_VARIANTS_MAX || (place < count && score <= scores[place]))
             continue;
@@ -84,7 +84,7 @@ static bool to_holder(Overlay *overlay, const Peer *from, PeerMessage query, boo
     bool knows_nothing = knows_nothing_of_subnet(overlay);
     LIST_EACH (peer, &overlay->peers.up, Peer, member) {
         if (!from || !from->aside || !peer->discovered ||
-            !(knows_nothing || (asked < DIRECTED_HOLDERS && digest_names(peer, &id))))
+            !(knows_nothing || (asked < DIRECTED_HOLDERS && bloom_exchange_names(peer, &id))))
             continue;
         asked += send_on(peer, &query);
         query.flags &= ~PEER_QUERY_WANTS_BODY;
@@ -134,7 +134,8 @@ bool steer_to_neighbours(Overlay *overlay, const Peer *from, const PeerMessage *
     bool sent = false;
     LIST_EACH (peer, &overlay->peers.up, Peer, member) {
         if (peer_is_neighbour(peer) && peer != from &&
-            (digest_names(peer, &id) || env_random_below(overlay->peers.env, 100) < percent))
+            (bloom_exchange_names(peer, &id) ||
+             env_random_below(overlay->peers.env, 100) < percent))
             sent |= send_on(peer, query);
     }
     return sent;
@@ -145,7 +146,7 @@ static bool leads_to_holder(const Line *line, const Peer *peer, const Id *id) {
         if (line->links[i].neighbour == peer->ref)
             return true;
     }
-    return digest_names(peer, id);
+    return bloom_exchange_names(peer, id);
 }
 
 /* Whoever may know of further holders is asked to steer it on. */

@@ -38,7 +38,7 @@ typedef struct {
     Answerer answerer;
     bool had_copy;
     int64_t bytes;
-} Errand;
+} ForPeer;
 
 static void answer(void *context, Desktop *desktop, const OriginRequest *request,
                    OriginAnswer *out) {
@@ -72,54 +72,54 @@ static Answerer answerer_of(const char *cache_status) {
 }
 
 static void on_head(Visit *visit, const ReplyHead *head) {
-    Errand *errand = OWNER_OF(visit, Errand, visit);
+    ForPeer *for_peer = OWNER_OF(visit, ForPeer, visit);
     Fields fields = {0};
     fields_parse(&fields, head->fields);
     const char *cache_status = fields_get(&fields, "Cache-Status");
     if (head->status == 200 && cache_status) {
-        errand->answerer = answerer_of(cache_status);
-        errand->had_copy = strstr(cache_status, "fwd=stale");
-        errand->version = site_version_of(&fields);
+        for_peer->answerer = answerer_of(cache_status);
+        for_peer->had_copy = strstr(cache_status, "fwd=stale");
+        for_peer->version = site_version_of(&fields);
     }
     fields_deinit(&fields);
 }
 
 static void on_data(Visit *visit, Slice data) {
-    OWNER_OF(visit, Errand, visit)->bytes += (int64_t)data.size;
+    OWNER_OF(visit, ForPeer, visit)->bytes += (int64_t)data.size;
 }
 
-static void count_download(Tally *tally, const Errand *errand) {
-    SiteObject *object = errand->object;
+static void count_download(Tally *tally, const ForPeer *for_peer) {
+    SiteObject *object = for_peer->object;
     if (object->rule == REUSE_RULE_NO_STORE)
         return;
-    bool is_news = object->fetched_version >= 0 && errand->version > object->fetched_version;
-    tally->redownloads += is_news || errand->had_copy;
-    tally->conditional_redownloads += errand->had_copy;
-    object->fetched_version = max64(object->fetched_version, errand->version);
+    bool is_news = object->fetched_version >= 0 && for_peer->version > object->fetched_version;
+    tally->redownloads += is_news || for_peer->had_copy;
+    tally->conditional_redownloads += for_peer->had_copy;
+    object->fetched_version = max64(object->fetched_version, for_peer->version);
 }
 
 static void on_end(Visit *visit, bool whole) {
-    Errand *errand = OWNER_OF(visit, Errand, visit);
-    Tally *tally = &errand->replay->tally;
-    tally->bytes += errand->bytes;
+    ForPeer *for_peer = OWNER_OF(visit, ForPeer, visit);
+    Tally *tally = &for_peer->replay->tally;
+    tally->bytes += for_peer->bytes;
     /* What a peer has fetched for this very request is no hit. */
-    if (errand->answerer != ANSWER_LOCAL && errand->object->fetched_for_peers) {
-        errand->object->fetched_for_peers--;
-        errand->answerer = errand->answerer == ANSWER_PEER ? ANSWER_ORIGIN : errand->answerer;
+    if (for_peer->answerer != ANSWER_LOCAL && for_peer->object->fetched_for_peers) {
+        for_peer->object->fetched_for_peers--;
+        for_peer->answerer = for_peer->answerer == ANSWER_PEER ? ANSWER_ORIGIN : for_peer->answerer;
     }
-    if (!whole || errand->answerer == ANSWER_NONE) {
+    if (!whole || for_peer->answerer == ANSWER_NONE) {
         tally->failed++;
-    } else if (errand->answerer == ANSWER_ORIGIN) {
-        count_download(tally, errand);
+    } else if (for_peer->answerer == ANSWER_ORIGIN) {
+        count_download(tally, for_peer);
     } else {
         tally->hits++;
-        tally->local_hits += errand->answerer == ANSWER_LOCAL;
-        tally->hit_bytes += errand->bytes;
-        tally->stale += errand->version < errand->current_version;
-        tally->avoidably_stale += errand->version < errand->known_version;
+        tally->local_hits += for_peer->answerer == ANSWER_LOCAL;
+        tally->hit_bytes += for_peer->bytes;
+        tally->stale += for_peer->version < for_peer->current_version;
+        tally->avoidably_stale += for_peer->version < for_peer->known_version;
     }
-    errand->replay->under_way--;
-    free(errand);
+    for_peer->replay->under_way--;
+    free(for_peer);
 }
 
 static void begin_errand(Replay *replay, Desktop *desktop, const Access *access) {
@@ -127,8 +127,8 @@ static void begin_errand(Replay *replay, Desktop *desktop, const Access *access)
     replay->tally.requests++;
     replay->tally.central_hits += object->rule != REUSE_RULE_NO_STORE && object->requests;
     object->requests++;
-    Errand *errand = NEW(Errand);
-    *errand = (Errand){
+    ForPeer *for_peer = NEW(ForPeer);
+    *for_peer = (ForPeer){
         .visit = {on_head, on_data, on_end},
         .replay = replay,
         .object = object,
@@ -137,7 +137,7 @@ static void begin_errand(Replay *replay, Desktop *desktop, const Access *access)
     };
     replay->under_way++;
     char *url = span_copy(access->url);
-    visit_begin(&errand->visit, desktop, "GET", url, NULL);
+    visit_begin(&for_peer->visit, desktop, "GET", url, NULL);
     free(url);
 }
 

@@ -16,7 +16,7 @@ typedef enum {
 
 typedef struct {
     Desktop *desktop;
-    Fetch *fetch;
+    OriginFetch *fetch;
     List turn;
     OriginAnswer answer;
     CallState state;
@@ -64,7 +64,7 @@ void uplink_on_free(Timer *timer) {
     world->uplink_bytes += size;
     pattern_write(answer->pattern, answer->part.start, world->scratch, (size_t)size);
     answer->part.start += size;
-    fetch_on_data(call->fetch, world->scratch, (size_t)size);
+    origin_fetch_on_data(call->fetch, world->scratch, (size_t)size);
     go_on(call);
     if (!list_is_empty(&world->uplink_queue))
         timer_set(&world->timers, timer, world->uplink_free_at / 1000);
@@ -75,19 +75,19 @@ static void on_timer(Timer *timer) {
     if (call->state == CALL_ASKING && !call->answer.unreachable) {
         call->state = CALL_SENDING;
         call->desktop->world->origin_requests++;
-        fetch_on_head(call->fetch, &call->answer.head);
+        origin_fetch_on_head(call->fetch, &call->answer.head);
         go_on(call);
         return;
     }
-    Fetch *fetch = call->fetch;
+    OriginFetch *fetch = call->fetch;
     bool failed = call->failed || call->state != CALL_ENDED;
     call->desktop->operations--;
     http_response_deinit(&call->answer.head.response);
     free(call);
-    fetch_on_end(fetch, failed ? &(Failure){502, "connect", "The origin failed."} : NULL);
+    origin_fetch_on_end(fetch, failed ? &(Failure){502, "connect", "The origin failed."} : NULL);
 }
 
-static void *start(void *context, const OriginRequest *request, Fetch *fetch) {
+static void *start(void *context, const OriginRequest *request, OriginFetch *fetch) {
     Desktop *desktop = context;
     World *world = desktop->world;
     Call *call = NEW(Call);

@@ -5,9 +5,10 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     for (IndexKind kind = INDEX_APT; kind <= INDEX_NPM; kind++) {
-        Listing listing = listing_read(kind, "http://mirror.test/", span_of_input(data, size));
+        DigestTable listing =
+            digest_table_read(kind, "http://mirror.test/", span_of_input(data, size));
         Digest digest = {0};
-        if (listing_find(&listing, span_of("http://mirror.test/pool/a.deb"), &digest))
+        if (digest_table_find(&listing, span_of("http://mirror.test/pool/a.deb"), &digest))
             require(digest.kind != DIGEST_NONE);
         text_deinit(&listing.rows);
     }

@@ -17,7 +17,7 @@ static int64_t finish_counting(Room *room, const Node *node, int64_t (*count)(co
 }
 
 static int64_t count_errands(const Node *node) {
-    return (int64_t)node->errands;
+    return (int64_t)node->for_peer_count;
 }
 
 TEST(fetches_for_peers_beyond_the_limit_are_left_to_the_asker) {
@@ -32,7 +32,7 @@ TEST(fetches_for_peers_beyond_the_limit_are_left_to_the_asker) {
     for (size_t i = 0; i < ROOM_FILES_MAX; i++)
         room_get(room, room->desktops[0], room_publish(room, FILE_ORDINARY, 1000), NULL);
     assert_int_equal(finish_counting(room, room->desktops[1]->node, count_errands),
-                     ERRAND_COUNT_MAX);
+                     FOR_PEER_COUNT_MAX);
     room_free(room);
 }
 
@@ -69,7 +69,7 @@ static size_t count_named(const Peer *peer, size_t first, size_t count) {
     size_t named = 0;
     for (size_t i = first; i < first + count; i++) {
         Id id = id_for(i);
-        named += digest_names(peer, &id);
+        named += bloom_exchange_names(peer, &id);
     }
     return named;
 }
@@ -81,13 +81,13 @@ TEST(a_full_digest_forgets_its_oldest_objects) {
     config.overlay.lookup = LOOKUP_DIGEST;
     room_add_subnet(room, 2, &config, NULL);
     room_run(room, 2 * SECOND, false);
-    for (size_t i = 0; i < DIGEST_OBJECTS_MAX + excess; i++) {
+    for (size_t i = 0; i < BLOOM_OBJECTS_MAX + excess; i++) {
         Id id = id_for(i);
-        digests_note(&room->desktops[0]->node->overlay.digests, &id, true);
+        bloom_exchange_note(&room->desktops[0]->node->overlay.blooms, &id, true);
     }
-    room_run(room, 2 * DIGEST_DELAY, false);
+    room_run(room, 2 * BLOOM_DELAY, false);
     const Peer *holder = LIST_FIRST(&node_peers(room->desktops[1]->node)->up, Peer, member);
-    assert_int_equal(count_named(holder, excess, DIGEST_OBJECTS_MAX), DIGEST_OBJECTS_MAX);
+    assert_int_equal(count_named(holder, excess, BLOOM_OBJECTS_MAX), BLOOM_OBJECTS_MAX);
     assert_in_range(count_named(holder, 0, excess), 0, excess / 100);
     room_free(room);
 }

@@ -220,7 +220,7 @@ TEST(digests_travel_as_deltas_and_lead_straight_to_the_holder) {
     Room *room = subnet_of(4, LOOKUP_DIGEST, 1);
     for (int i = 0; i < 200; i++)
         get(room, 0, room_publish(room, FILE_ORDINARY, 100));
-    room_run(room, DIGEST_DELAY, false);
+    room_run(room, BLOOM_DELAY, false);
     assert_in_range(room->frames[PEER_QUERY], 0, 3);
     assert_int_equal(room->frames[PEER_LINES], 0);
     for (size_t i = 0; i < 200; i++)

@@ -10,7 +10,7 @@
 static int set_switch(Arguments arguments, const char *command, bool on, const char *done) {
     if (arguments.count)
         return arguments_refuse(&arguments);
-    json_t *answer = invoker_ask(json_pack("{ss sb}", "command", command, "on", on));
+    json_t *answer = real_user_ask(json_pack("{ss sb}", "command", command, "on", on));
     if (!answer)
         return EXIT_FAILURE;
     puts(done);

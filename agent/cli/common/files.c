@@ -65,7 +65,7 @@ bool file_write(const char *path, Span content) {
     return written;
 }
 
-void files_matching(const char *directory, const char *pattern, Names *paths) {
+void files_matching(const char *directory, const char *pattern, StringSet *paths) {
     Text whole = {0};
     for (const char *c = directory; *c; c++)
         text_printf(&whole, "%s%c", strchr("\\*?[]{},", *c) ? "\\" : "", *c);
@@ -73,7 +73,7 @@ void files_matching(const char *directory, const char *pattern, Names *paths) {
     glob_t found = {0};
     if (glob(text_string(&whole), GLOB_BRACE, NULL, &found) == 0) {
         for (size_t i = 0; i < found.gl_pathc; i++)
-            names_add(paths, span_of(found.gl_pathv[i]));
+            string_set_add(paths, span_of(found.gl_pathv[i]));
     }
     globfree(&found);
     text_deinit(&whole);

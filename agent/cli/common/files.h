@@ -12,7 +12,7 @@ bool file_holds(const char *path, Span content);
 bool file_write(const char *path, Span content);
 
 /* Adds the paths that match the shell pattern, in which {a,b} works, below `directory`. */
-void files_matching(const char *directory, const char *pattern, Names *paths);
+void files_matching(const char *directory, const char *pattern, StringSet *paths);
 /* Removes a directory that has only files in it. */
 bool directory_remove(const char *path);
 /* Removes those that are empty of the `levels` directories above `path`. */

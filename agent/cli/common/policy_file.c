@@ -14,7 +14,7 @@ static json_t *parse(Span text, json_error_t *error) {
     return span_trim(text).size ? json_loadb(text.data, text.size, 0, error) : json_object();
 }
 
-json_t *policy_load(const char *path, char **error) {
+json_t *policy_file_load(const char *path, char **error) {
     Text text = {0};
     json_t *policy = NULL;
     json_error_t fault = {0};
@@ -31,7 +31,7 @@ json_t *policy_load(const char *path, char **error) {
     return policy;
 }
 
-json_t *policy_member(json_t *parent, const char *name, json_type type) {
+json_t *policy_file_member(json_t *parent, const char *name, json_type type) {
     if (parent && !json_object_get(parent, name))
         json_object_set_new(parent, name, type == JSON_ARRAY ? json_array() : json_object());
     json_t *member = json_object_get(parent, name);
@@ -43,12 +43,12 @@ static bool is_empty(const json_t *value) {
            !json_array_size(value);
 }
 
-void policy_drop_empty(json_t *parent, const char *name) {
+void policy_file_drop_empty(json_t *parent, const char *name) {
     if (is_empty(json_object_get(parent, name)))
         json_object_del(parent, name);
 }
 
-bool policy_write(const char *path, const json_t *policy) {
+bool policy_file_write(const char *path, const json_t *policy) {
     char *json = json_dumps(policy, JSON_INDENT(2));
     char *text = string_printf("%s\n", json);
     bool written = file_write(path, span_of(text));
@@ -60,20 +60,20 @@ bool policy_write(const char *path, const json_t *policy) {
 /* Whether another of our commands has a share in the file, beside the caller's. */
 static bool is_shared(const char *path) {
     char *directory = span_copy((Span){path, (size_t)(strrchr(path, '/') - path)});
-    Names shares = {0};
+    StringSet shares = {0};
     files_matching(directory, "nearcache*", &shares);
     bool shared = shares.count > 1;
-    names_deinit(&shares);
+    string_set_deinit(&shares);
     free(directory);
     return shared;
 }
 
-bool policy_save(const char *path, const json_t *policy) {
+bool policy_file_save(const char *path, const json_t *policy) {
     char *original = string_printf(ORIGINAL, path);
     char *resolved = is_shared(path) ? NULL : realpath(path, NULL);
     /* A second name keeps the old file, with its mode, when the first is given to the new one. */
     bool kept = !resolved || link(resolved, original) == 0 || errno == EEXIST || errno == EXDEV;
-    bool saved = kept && policy_write(path, policy);
+    bool saved = kept && policy_file_write(path, policy);
     free(resolved);
     free(original);
     return saved;
@@ -94,13 +94,13 @@ static bool says_the_same(json_t *original, const json_t *policy) {
     return (!policy || json_is_object(policy)) && shared == json_object_size(policy);
 }
 
-bool policy_restore(const char *path, const json_t *policy) {
+bool policy_file_restore(const char *path, const json_t *policy) {
     char *original = string_printf(ORIGINAL, path);
     Text text = {0};
     json_t *old = file_read(original, &text) ? parse(text_span(&text), NULL) : NULL;
     bool restored = old && says_the_same(old, policy) ? file_write(path, text_span(&text))
                     : !old && is_empty(policy)        ? unlink(path) == 0
-                                                      : policy_write(path, policy);
+                                                      : policy_file_write(path, policy);
     if (restored && !is_shared(path))
         unlink(original);
     json_decref(old);

@@ -50,7 +50,7 @@ static void insist(bool changed) {
     exit(EXIT_FAILURE);
 }
 
-void invoker_enter(void) {
+void real_user_enter(void) {
     const struct passwd *user = raised_user();
     if (!user)
         return;
@@ -70,7 +70,7 @@ void invoker_enter(void) {
     insist(initgroups(user->pw_name, group) == 0 && setegid(group) == 0 && seteuid(id) == 0);
 }
 
-void invoker_leave(void) {
+void real_user_leave(void) {
     if (!before.entered)
         return;
     before.entered = false;
@@ -81,7 +81,7 @@ void invoker_leave(void) {
     }
 }
 
-const char *invoker_home(void) {
+const char *real_user_home(void) {
     const struct passwd *user = raised_user();
     const char *home = getenv("HOME");
     if (!user && home && home[0] == '/')
@@ -90,10 +90,10 @@ const char *invoker_home(void) {
     return user ? user->pw_dir : "/nonexistent";
 }
 
-char *invoker_directory(const char *variable, const char *in_home) {
+char *real_user_directory(const char *variable, const char *in_home) {
     const char *path = getenv(variable);
     return path && path[0] == '/' ? alloc_string(path)
-                                  : string_printf("%s/%s", invoker_home(), in_home);
+                                  : string_printf("%s/%s", real_user_home(), in_home);
 }
 
 static bool listens(ControlAddress place) {
@@ -108,22 +108,22 @@ static bool listens(ControlAddress place) {
 
 /* Enters if the user has an agent of their own. The system's is better asked as root. */
 static bool enter_for_own_agent(void) {
-    invoker_enter();
+    real_user_enter();
     if (listens(paths_control_address()))
         return true;
-    invoker_leave();
+    real_user_leave();
     return false;
 }
 
-bool invoker_has_agent(void) {
+bool real_user_has_agent(void) {
     bool own = enter_for_own_agent();
-    invoker_leave();
+    real_user_leave();
     return own || listens(paths_control_address()) || listens(paths_system_control_address());
 }
 
-json_t *invoker_ask(json_t *request) {
+json_t *real_user_ask(json_t *request) {
     enter_for_own_agent();
     json_t *answer = cli_ask(request);
-    invoker_leave();
+    real_user_leave();
     return answer;
 }

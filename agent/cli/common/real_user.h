@@ -6,13 +6,13 @@
 
 /* Between these two the process has that user's rights, home and runtime directory, so that what
  * it makes is theirs. They do not nest, and do nothing unless the command was raised to root. */
-void invoker_enter(void);
-void invoker_leave(void);
+void real_user_enter(void);
+void real_user_leave(void);
 
-const char *invoker_home(void);
+const char *real_user_home(void);
 /* The directory in an XDG variable, or else `in_home`. The caller frees it. */
-char *invoker_directory(const char *variable, const char *in_home);
+char *real_user_directory(const char *variable, const char *in_home);
 
-bool invoker_has_agent(void);
+bool real_user_has_agent(void);
 /* Like cli_ask, but the user's own agent is found under sudo too. */
-json_t *invoker_ask(json_t *request);
+json_t *real_user_ask(json_t *request);

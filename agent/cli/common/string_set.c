@@ -2,14 +2,14 @@
 
 #include "base/alloc.h"
 
-void names_deinit(Names *names) {
+void string_set_deinit(StringSet *names) {
     for (size_t i = 0; i < names->count; i++)
         free(names->items[i]);
     free(names->items);
-    *names = (Names){0};
+    *names = (StringSet){0};
 }
 
-bool names_has(const Names *names, const char *name) {
+bool string_set_has(const StringSet *names, const char *name) {
     for (size_t i = 0; i < names->count; i++) {
         if (!strcmp(names->items[i], name))
             return true;
@@ -17,9 +17,9 @@ bool names_has(const Names *names, const char *name) {
     return false;
 }
 
-bool names_add(Names *names, Span name) {
+bool string_set_add(StringSet *names, Span name) {
     char *copy = span_copy(name);
-    if (names_has(names, copy)) {
+    if (string_set_has(names, copy)) {
         free(copy);
         return false;
     }
@@ -31,7 +31,7 @@ bool names_add(Names *names, Span name) {
     return true;
 }
 
-char *names_join(const Names *names, const char *separator) {
+char *string_set_join(const StringSet *names, const char *separator) {
     Text joined = {0};
     for (size_t i = 0; i < names->count; i++)
         text_printf(&joined, "%s%s", i ? separator : "", names->items[i]);

@@ -7,11 +7,11 @@ typedef struct {
     char **items;
     size_t count;
     size_t capacity;
-} Names;
+} StringSet;
 
-void names_deinit(Names *names);
+void string_set_deinit(StringSet *names);
 /* Copies the name. Returns whether it was new. */
-bool names_add(Names *names, Span name);
-bool names_has(const Names *names, const char *name);
+bool string_set_add(StringSet *names, Span name);
+bool string_set_has(const StringSet *names, const char *name);
 /* The caller frees the result. */
-char *names_join(const Names *names, const char *separator);
+char *string_set_join(const StringSet *names, const char *separator);

@@ -30,15 +30,15 @@ static char *find(const char *name) {
     return found;
 }
 
-bool program_exists(const char *name) {
+bool subprocess_exists(const char *name) {
     char *path = find(name);
     bool found = path != NULL;
     free(path);
     return found;
 }
 
-bool program_any_exists(const char *const *names) {
-    while (*names && !program_exists(*names))
+bool subprocess_any_exists(const char *const *names) {
+    while (*names && !subprocess_exists(*names))
         names++;
     return *names != NULL;
 }
@@ -68,7 +68,7 @@ static void keep_last_line(const char *name, Text *output) {
     *output = reason;
 }
 
-bool program_run(const char *const *words, Span input, Text *output) {
+bool subprocess_run(const char *const *words, Span input, Text *output) {
     text_deinit(output);
     char *path = find(words[0]);
     if (!path) {

@@ -5,9 +5,9 @@
 
 #define PROGRAM(...) ((const char *const[]){__VA_ARGS__, NULL})
 
-bool program_exists(const char *name);
-bool program_any_exists(const char *const *names);
+bool subprocess_exists(const char *name);
+bool subprocess_any_exists(const char *const *names);
 
 /* Runs it to its end with the effective user's rights alone, and tells whether it succeeded.
  * `output` is replaced by all that it printed or, after a failure, by one line that says why. */
-bool program_run(const char *const *words, Span input, Text *output);
+bool subprocess_run(const char *const *words, Span input, Text *output);

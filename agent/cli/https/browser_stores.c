@@ -15,27 +15,27 @@
 /* With an empty password file certutil fails on a locked database, and does not ask. */
 #define CERTUTIL(name, ...) PROGRAM("certutil", "-d", name, "-f", "/dev/null", __VA_ARGS__)
 
-static void find_chromium(Names *directories) {
-    char *data = invoker_directory("XDG_DATA_HOME", ".local/share");
+static void find_chromium(StringSet *directories) {
+    char *data = real_user_directory("XDG_DATA_HOME", ".local/share");
     files_matching(data, "pki/nssdb", directories);
     free(data);
-    files_matching(invoker_home(),
+    files_matching(real_user_home(),
                    "{,snap/chromium/current/,.var/app/{org.chromium.Chromium,com.google.Chrome}/}"
                    "{.pki,.local/share/pki,data/pki}/nssdb",
                    directories);
 }
 
-static void add_profile(const char *directory, Names *profiles) {
+static void add_profile(const char *directory, StringSet *profiles) {
     char *database = string_printf("%s/cert9.db", directory);
     char *resolved = file_exists(database) ? realpath(directory, NULL) : NULL;
     if (resolved)
-        names_add(profiles, span_of(resolved));
+        string_set_add(profiles, span_of(resolved));
     free(resolved);
     free(database);
 }
 
 /* A profile may lie anywhere if profiles.ini names it. */
-static void add_listed_profiles(const char *root, Names *profiles) {
+static void add_listed_profiles(const char *root, StringSet *profiles) {
     char *path = string_printf("%s/profiles.ini", root);
     Text list = {0};
     file_read(path, &list);
@@ -54,12 +54,12 @@ static void add_listed_profiles(const char *root, Names *profiles) {
     free(path);
 }
 
-static void find_firefox(Names *profiles) {
-    Names roots = {0};
-    Names directories = {0};
-    char *config = invoker_directory("XDG_CONFIG_HOME", ".config");
+static void find_firefox(StringSet *profiles) {
+    StringSet roots = {0};
+    StringSet directories = {0};
+    char *config = real_user_directory("XDG_CONFIG_HOME", ".config");
     files_matching(config, "mozilla/firefox", &roots);
-    files_matching(invoker_home(),
+    files_matching(real_user_home(),
                    "{,snap/firefox/common/,.var/app/org.mozilla.firefox/}"
                    "{.mozilla,.config/mozilla,config/mozilla}/firefox{,-esr}",
                    &roots);
@@ -70,8 +70,8 @@ static void find_firefox(Names *profiles) {
     for (size_t i = 0; i < directories.count; i++)
         add_profile(directories.items[i], profiles);
     free(config);
-    names_deinit(&directories);
-    names_deinit(&roots);
+    string_set_deinit(&directories);
+    string_set_deinit(&roots);
 }
 
 /* A row of `certutil -L` is a nickname, blanks, and three trust flags with commas between. */
@@ -90,17 +90,18 @@ typedef struct {
 
 /* Firefox's policy imports the certificate under a nickname taken from its subject. */
 static bool remove_ours(const char *name, Sweep *sweep, Text *output) {
-    if (!program_run(CERTUTIL(name, "-L"), span_of(""), output))
+    if (!subprocess_run(CERTUTIL(name, "-L"), span_of(""), output))
         return false;
     char *rows = text_take(output);
     bool fine = true;
     for (Span rest = span_of(rows); fine && rest.size;) {
         char *nickname = span_copy(nickname_in(span_cut(&rest, '\n')));
-        bool ours = strcasestr(nickname, NICKNAME) &&
-                    program_run(CERTUTIL(name, "-L", "-a", "-n", nickname), span_of(""), output) &&
-                    https_is_our_certificate(text_string(output));
+        bool ours =
+            strcasestr(nickname, NICKNAME) &&
+            subprocess_run(CERTUTIL(name, "-L", "-a", "-n", nickname), span_of(""), output) &&
+            https_is_our_certificate(text_string(output));
         if (ours)
-            fine = program_run(CERTUTIL(name, "-D", "-n", nickname), span_of(""), output);
+            fine = subprocess_run(CERTUTIL(name, "-D", "-n", nickname), span_of(""), output);
         sweep->removed += ours;
         sweep->others += !ours && nickname[0];
         free(nickname);
@@ -115,7 +116,7 @@ static void unmake(const char *directory, const char *name, bool has_certificate
     Text levels = {0};
     Text keys = {0};
     if (file_read(mark, &levels) && remove(mark) == 0 && !has_certificates &&
-        !program_run(CERTUTIL(name, "-K"), span_of(""), &keys) &&
+        !subprocess_run(CERTUTIL(name, "-K"), span_of(""), &keys) &&
         strstr(text_string(&keys), "no keys found") && directory_remove(directory))
         directories_prune(directory, (int)span_number(text_span(&levels), 1));
     text_deinit(&keys);
@@ -137,7 +138,7 @@ static void change_database(TrustChange *change, const char *store, const char *
     Text output = {0};
     Sweep sweep = {0};
     bool fine = true;
-    if (!program_exists("certutil")) {
+    if (!subprocess_exists("certutil")) {
         fine = !change->certificate && !mentions_us(database);
         change->needs_certutil |= !fine;
         text_add(&output, "certutil is not installed");
@@ -146,12 +147,12 @@ static void change_database(TrustChange *change, const char *store, const char *
         if (fine && !change->certificate)
             unmake(directory, name, sweep.others > 0);
     } else if (change->certificate) {
-        fine = program_run(PROGRAM("certutil", "-d", name, "-N", "--empty-password"), span_of(""),
-                           &output);
+        fine = subprocess_run(PROGRAM("certutil", "-d", name, "-N", "--empty-password"),
+                              span_of(""), &output);
     }
     if (fine && change->certificate)
-        fine = program_run(CERTUTIL(name, "-A", "-a", "-n", NICKNAME, "-t", "C,,"),
-                           span_of(change->certificate), &output);
+        fine = subprocess_run(CERTUTIL(name, "-A", "-a", "-n", NICKNAME, "-t", "C,,"),
+                              span_of(change->certificate), &output);
     if (!fine) {
         char *place = string_printf("%s (%s)", store, directory);
         trust_failed(change, place, text_string(&output));
@@ -165,33 +166,33 @@ static void change_database(TrustChange *change, const char *store, const char *
 }
 
 /* For a Chromium that has never run. Every version reads this place if it exists. */
-static void make_chromium_directory(Names *directories) {
-    char *parent = string_printf("%s/.pki", invoker_home());
+static void make_chromium_directory(StringSet *directories) {
+    char *parent = string_printf("%s/.pki", real_user_home());
     char *directory = string_printf("%s/nssdb", parent);
     char *mark = string_printf(MARK, directory);
     const char *levels = file_exists(parent) ? "0" : "1";
-    if (program_exists("certutil") && paths_make_directory(directory))
+    if (subprocess_exists("certutil") && paths_make_directory(directory))
         file_write(mark, span_of(levels));
-    names_add(directories, span_of(directory));
+    string_set_add(directories, span_of(directory));
     free(mark);
     free(directory);
     free(parent);
 }
 
 void trust_change_browsers(TrustChange *change) {
-    Names chromium = {0};
-    Names firefox = {0};
-    invoker_enter();
+    StringSet chromium = {0};
+    StringSet firefox = {0};
+    real_user_enter();
     find_chromium(&chromium);
     find_firefox(&firefox);
     if (change->certificate && !chromium.count &&
-        program_any_exists(PROGRAM("chromium", "chromium-browser", "google-chrome")))
+        subprocess_any_exists(PROGRAM("chromium", "chromium-browser", "google-chrome")))
         make_chromium_directory(&chromium);
     for (size_t i = 0; i < chromium.count; i++)
         change_database(change, "Chromium's database", chromium.items[i]);
     for (size_t i = 0; i < firefox.count; i++)
         change_database(change, "a Firefox profile", firefox.items[i]);
-    invoker_leave();
-    names_deinit(&firefox);
-    names_deinit(&chromium);
+    real_user_leave();
+    string_set_deinit(&firefox);
+    string_set_deinit(&chromium);
 }

@@ -31,21 +31,21 @@ static Span bytes_of(const ASN1_STRING *string) {
     return (Span){(const char *)ASN1_STRING_get0_data(string), (size_t)ASN1_STRING_length(string)};
 }
 
-static bool permits_just(const NAME_CONSTRAINTS *constraints, const Names *hosts) {
-    Names permitted = {0};
+static bool permits_just(const NAME_CONSTRAINTS *constraints, const StringSet *hosts) {
+    StringSet permitted = {0};
     bool plain = true;
     for (int i = 0; i < sk_GENERAL_SUBTREE_num(constraints->permittedSubtrees); i++) {
         const GENERAL_NAME *name =
             sk_GENERAL_SUBTREE_value(constraints->permittedSubtrees, i)->base;
         if (name->type == GEN_DNS) {
             plain = plain && !span_has(bytes_of(name->d.dNSName), '\0');
-            names_add(&permitted, bytes_of(name->d.dNSName));
+            string_set_add(&permitted, bytes_of(name->d.dNSName));
         }
     }
     bool same = plain && permitted.count && permitted.count == hosts->count;
     for (size_t i = 0; same && i < hosts->count; i++)
-        same = names_has(&permitted, hosts->items[i]);
-    names_deinit(&permitted);
+        same = string_set_has(&permitted, hosts->items[i]);
+    string_set_deinit(&permitted);
     return same;
 }
 
@@ -61,7 +61,7 @@ static bool excludes_all(const NAME_CONSTRAINTS *constraints, size_t range_size)
 }
 
 /* With `hosts` NULL, any will do. */
-static const char *fault_of(X509 *certificate, const Names *hosts) {
+static const char *fault_of(X509 *certificate, const StringSet *hosts) {
     NAME_CONSTRAINTS *constraints = X509_get_ext_d2i(certificate, NID_name_constraints, NULL, NULL);
     const char *fault = NULL;
     if (X509_check_ca(certificate) != 1)
@@ -77,7 +77,7 @@ static const char *fault_of(X509 *certificate, const Names *hosts) {
     return fault;
 }
 
-const char *https_check_certificate(const char *pem, const Names *hosts) {
+const char *https_check_certificate(const char *pem, const StringSet *hosts) {
     X509 *certificate = pem ? read_certificate(pem) : NULL;
     const char *fault = certificate && is_all_of(certificate, pem)
                             ? fault_of(certificate, hosts)

@@ -14,7 +14,7 @@
 #include <stdio.h>
 
 typedef struct {
-    Names *hosts;
+    StringSet *hosts;
     const char *tool;
     const char *source;
 } Search;
@@ -49,7 +49,7 @@ static void offer(Search *search, Span word) {
             names = span_of(services[i].hosts);
     }
     for (Span name; (name = next_word(&names, " ")).size;) {
-        if (names_add(search->hosts, name))
+        if (string_set_add(search->hosts, name))
             printf("  %-36.*s %s (%s)\n", (int)name.size, name.data, search->tool, search->source);
     }
     text_deinit(&host);
@@ -238,15 +238,15 @@ static const struct {
     {"podman", DEFAULT, "docker.io", offer},
 };
 
-static void find_files(Place place, const char *where, Names *paths) {
+static void find_files(Place place, const char *where, StringSet *paths) {
     Span file = span_of(where);
     char *text = NULL;
     if (place == IN_SYSTEM) {
         files_matching("", where, paths);
     } else if (place == IN_HOME) {
-        files_matching(invoker_home(), where, paths);
+        files_matching(real_user_home(), where, paths);
     } else if (place == IN_CONFIG) {
-        files_matching(text = invoker_directory("XDG_CONFIG_HOME", ".config"), where, paths);
+        files_matching(text = real_user_directory("XDG_CONFIG_HOME", ".config"), where, paths);
     } else if (place == IN_PROJECT) {
         files_matching(".", where, paths);
     } else if (place == BY_VARIABLE) {
@@ -254,27 +254,27 @@ static void find_files(Place place, const char *where, Names *paths) {
         if (value && file.size)
             files_matching(value, file.data, paths);
         else if (value)
-            names_add(paths, span_of(value));
+            string_set_add(paths, span_of(value));
     }
     free(text);
 }
 
-void https_find_hosts(Names *hosts) {
+void https_find_hosts(StringSet *hosts) {
     for (size_t i = 0; i < COUNT_OF(sources); i++) {
         const char *where = sources[i].where;
         Place place = sources[i].place;
         Search search = {hosts, sources[i].tool, place == DEFAULT ? "its default" : where};
         if (place != IN_SYSTEM)
-            invoker_enter();
+            real_user_enter();
         if (place == VARIABLE)
             sources[i].reader(&search, span_of(getenv(where)));
-        if (place == DEFAULT && program_exists(search.tool))
+        if (place == DEFAULT && subprocess_exists(search.tool))
             sources[i].reader(&search, span_of(where));
-        Names paths = {0};
+        StringSet paths = {0};
         find_files(place, where, &paths);
         for (size_t n = 0; n < paths.count; n++)
             read_file(&search, paths.items[n], sources[i].reader);
-        names_deinit(&paths);
-        invoker_leave();
+        string_set_deinit(&paths);
+        real_user_leave();
     }
 }

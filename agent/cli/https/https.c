@@ -18,7 +18,7 @@
 #define SYSTEM_AUTHORITY "/var/lib/nearcache/https"
 
 /* With `hosts` NULL it only asks. */
-static json_t *ask_agent(const Names *hosts) {
+static json_t *ask_agent(const StringSet *hosts) {
     json_t *request = json_pack("{ss}", "command", CONTROL_HTTPS);
     if (hosts) {
         json_t *list = json_array();
@@ -26,16 +26,16 @@ static json_t *ask_agent(const Names *hosts) {
             json_array_append_new(list, json_string(hosts->items[i]));
         json_object_set_new(request, "hosts", list);
     }
-    return invoker_ask(request);
+    return real_user_ask(request);
 }
 
-static bool add_listed_hosts(Names *hosts) {
+static bool add_listed_hosts(StringSet *hosts) {
     json_t *answer = ask_agent(NULL);
     const json_t *list = json_object_get(answer, "hosts");
     for (size_t i = 0; i < json_array_size(list); i++) {
         Text host = {0};
         if (!https_host_of(span_of(json_string_value(json_array_get(list, i))), &host))
-            names_add(hosts, text_span(&host));
+            string_set_add(hosts, text_span(&host));
         text_deinit(&host);
     }
     bool answered = answer != NULL;
@@ -44,9 +44,9 @@ static bool add_listed_hosts(Names *hosts) {
 }
 
 static char *own_authority_directory(void) {
-    invoker_enter();
+    real_user_enter();
     char *state = paths_state_directory();
-    invoker_leave();
+    real_user_leave();
     char *directory = string_printf("%s/https", state);
     free(state);
     return directory;
@@ -73,7 +73,7 @@ static int say_how_to_finish(const TrustChange *change, const char *verb, const 
 }
 
 static void print_advice(const TrustChange *change) {
-    json_t *status = invoker_ask(json_pack("{ss}", "command", CONTROL_STATUS));
+    json_t *status = real_user_ask(json_pack("{ss}", "command", CONTROL_STATUS));
     const char *listen = json_string_value(json_object_get(status, "listen"));
     const char *proxy = listen ? listen : "127.0.0.1:3143";
     char *directory = own_authority_directory();
@@ -95,7 +95,7 @@ static void print_advice(const TrustChange *change) {
     json_decref(status);
 }
 
-static int install(const Names *hosts) {
+static int install(const StringSet *hosts) {
     json_t *answer = ask_agent(hosts);
     if (!answer)
         return EXIT_FAILURE;
@@ -107,7 +107,7 @@ static int install(const Names *hosts) {
                  "disable",
                  fault);
     } else {
-        char *names = names_join(hosts, " ");
+        char *names = string_set_join(hosts, " ");
         printf("HTTPS is cached for: %s\n", names);
         change_stores(&change);
         print_advice(&change);
@@ -134,17 +134,17 @@ static void delete_authority(TrustChange *change, const char *directory) {
 
 static int disable(void) {
     TrustChange change = {0};
-    if (invoker_has_agent()) {
-        json_t *answer = ask_agent(&(Names){0});
+    if (real_user_has_agent()) {
+        json_t *answer = ask_agent(&(StringSet){0});
         if (answer)
             puts("The agent lists no hosts and has no authority now.");
         change.unfinished = !answer;
         json_decref(answer);
     } else {
         char *own = own_authority_directory();
-        invoker_enter();
+        real_user_enter();
         delete_authority(&change, own);
-        invoker_leave();
+        real_user_leave();
         delete_authority(&change, SYSTEM_AUTHORITY);
         free(own);
     }
@@ -165,17 +165,17 @@ static bool user_agrees(void) {
     return span_is(answer, "y") || span_is(answer, "yes");
 }
 
-static int offer_hosts(Names *hosts, bool yes) {
-    Names listed = {0};
+static int offer_hosts(StringSet *hosts, bool yes) {
+    StringSet listed = {0};
     if (!add_listed_hosts(&listed))
         return EXIT_FAILURE;
     puts("Download hosts in this computer's settings:");
     https_find_hosts(hosts);
     for (size_t i = 0; i < listed.count; i++) {
-        if (names_add(hosts, span_of(listed.items[i])))
+        if (string_set_add(hosts, span_of(listed.items[i])))
             printf("  %-36s already listed\n", listed.items[i]);
     }
-    names_deinit(&listed);
+    string_set_deinit(&listed);
     if (!hosts->count) {
         puts("  none");
         return cli_mistake("name the hosts to cache: nearcache https enable HOST...");
@@ -191,49 +191,49 @@ static int offer_hosts(Names *hosts, bool yes) {
     return EXIT_FAILURE;
 }
 
-static int remove_hosts(const Names *unwanted) {
-    Names listed = {0};
-    Names kept = {0};
+static int remove_hosts(const StringSet *unwanted) {
+    StringSet listed = {0};
+    StringSet kept = {0};
     int status = add_listed_hosts(&listed) ? EXIT_SUCCESS : EXIT_FAILURE;
     for (size_t i = 0; !status && i < unwanted->count; i++) {
-        if (!names_has(&listed, unwanted->items[i]))
+        if (!string_set_has(&listed, unwanted->items[i]))
             status = cli_mistake("%s is not listed; see nearcache https list", unwanted->items[i]);
     }
     for (size_t i = 0; i < listed.count; i++) {
-        if (!names_has(unwanted, listed.items[i]))
-            names_add(&kept, span_of(listed.items[i]));
+        if (!string_set_has(unwanted, listed.items[i]))
+            string_set_add(&kept, span_of(listed.items[i]));
     }
     if (!status)
         status = kept.count ? install(&kept) : disable();
-    names_deinit(&kept);
-    names_deinit(&listed);
+    string_set_deinit(&kept);
+    string_set_deinit(&listed);
     return status;
 }
 
 static int list_hosts(void) {
-    Names hosts = {0};
+    StringSet hosts = {0};
     if (!add_listed_hosts(&hosts))
         return EXIT_FAILURE;
     for (size_t i = 0; i < hosts.count; i++)
         puts(hosts.items[i]);
     if (!hosts.count)
         log_line("HTTPS caching is off; switch it on with: nearcache https enable");
-    names_deinit(&hosts);
+    string_set_deinit(&hosts);
     return EXIT_SUCCESS;
 }
 
-static int take_host(const char *word, Names *hosts) {
+static int take_host(const char *word, StringSet *hosts) {
     Text host = {0};
     const char *fault = https_host_of(span_of(word), &host);
     if (fault)
         cli_mistake("cannot use %s: %s", host.size ? text_string(&host) : "that host", fault);
     else
-        names_add(hosts, text_span(&host));
+        string_set_add(hosts, text_span(&host));
     text_deinit(&host);
     return fault ? EXIT_MISTAKE : EXIT_SUCCESS;
 }
 
-static int take_hosts(Arguments arguments, Names *hosts, bool *yes) {
+static int take_hosts(Arguments arguments, StringSet *hosts, bool *yes) {
     int status = EXIT_SUCCESS;
     while (!status && arguments.count) {
         if (arguments_take_flag(&arguments, "--yes") || arguments_take_flag(&arguments, "-y")) {
@@ -256,11 +256,11 @@ static int take_hosts(Arguments arguments, Names *hosts, bool *yes) {
 }
 
 static int change_hosts(const char *verb, Arguments arguments) {
-    Names hosts = {0};
+    StringSet hosts = {0};
     bool yes = false;
     int status = take_hosts(arguments, &hosts, &yes);
     if (status) {
-        names_deinit(&hosts);
+        string_set_deinit(&hosts);
         return status;
     }
     if (!strcmp(verb, "enable"))
@@ -271,7 +271,7 @@ static int change_hosts(const char *verb, Arguments arguments) {
         status = add_listed_hosts(&hosts) ? install(&hosts) : EXIT_FAILURE;
     else
         status = remove_hosts(&hosts);
-    names_deinit(&hosts);
+    string_set_deinit(&hosts);
     return status;
 }
 

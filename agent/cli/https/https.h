@@ -12,12 +12,12 @@ const char *https_host_of(Span word, Text *host);
 /* https_offer.c */
 
 /* Adds the hosts that this machine's package managers download from, and prints each. */
-void https_find_hosts(Names *hosts);
+void https_find_hosts(StringSet *hosts);
 
 /* https_certificate.c */
 
 /* Returns why the PEM text is not one authority that is good for just these hosts, or NULL. */
-const char *https_check_certificate(const char *pem, const Names *hosts);
+const char *https_check_certificate(const char *pem, const StringSet *hosts);
 /* Whether the PEM text is a constrained authority that an agent made. */
 bool https_is_our_certificate(const char *pem);
 

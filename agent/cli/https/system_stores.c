@@ -34,7 +34,7 @@ typedef struct {
 static bool update_debian(bool adding, Text *output) {
     if (adding) {
         unlink(DEBIAN_LINK);
-        return program_run(PROGRAM("update-ca-certificates"), span_of(""), output);
+        return subprocess_run(PROGRAM("update-ca-certificates"), span_of(""), output);
     }
     Text list = {0};
     char path[] = "/tmp/nearcache-XXXXXX";
@@ -42,8 +42,8 @@ static bool update_debian(bool adding, Text *output) {
     text_add(&list, "\n!" FILE_NAME "\n");
     bool updated = file >= 0 && file_write(path, text_span(&list));
     if (updated)
-        updated = program_run(PROGRAM("update-ca-certificates", "--certsconf", path), span_of(""),
-                              output);
+        updated = subprocess_run(PROGRAM("update-ca-certificates", "--certsconf", path),
+                                 span_of(""), output);
     else
         text_printf(output, "cannot copy " DEBIAN_LIST " to /tmp: %s", strerror(errno));
     if (file >= 0) {
@@ -56,7 +56,7 @@ static bool update_debian(bool adding, Text *output) {
 
 static bool update_p11_kit(bool adding, Text *output) {
     (void)adding;
-    return program_run(PROGRAM("update-ca-trust", "extract"), span_of(""), output);
+    return subprocess_run(PROGRAM("update-ca-trust", "extract"), span_of(""), output);
 }
 
 static const SystemStore stores[] = {
@@ -128,9 +128,9 @@ static size_t place_in(const json_t *list) {
 }
 
 static char *edit_policy(json_t *file, const char *certificate) {
-    json_t *policies = policy_member(file, "policies", JSON_OBJECT);
-    json_t *certificates = policy_member(policies, "Certificates", JSON_OBJECT);
-    json_t *list = policy_member(certificates, "Install", JSON_ARRAY);
+    json_t *policies = policy_file_member(file, "policies", JSON_OBJECT);
+    json_t *certificates = policy_file_member(policies, "Certificates", JSON_OBJECT);
+    json_t *list = policy_file_member(certificates, "Install", JSON_ARRAY);
     if (!list)
         return alloc_string(FIREFOX_POLICY " has no place for a Certificates.Install list");
     bool listed = place_in(list) < json_array_size(list);
@@ -141,14 +141,15 @@ static char *edit_policy(json_t *file, const char *certificate) {
         saved = file_write(FIREFOX_CERTIFICATE, span_of(certificate));
         if (saved && !listed) {
             json_array_append_new(list, json_string(FIREFOX_CERTIFICATE));
-            saved = policy_save(FIREFOX_POLICY, file);
+            saved = policy_file_save(FIREFOX_POLICY, file);
         }
     } else {
         json_array_remove(list, place_in(list));
-        policy_drop_empty(certificates, "Install");
-        policy_drop_empty(policies, "Certificates");
-        policy_drop_empty(file, "policies");
-        saved = (!listed || policy_restore(FIREFOX_POLICY, file)) && !unlink(FIREFOX_CERTIFICATE);
+        policy_file_drop_empty(certificates, "Install");
+        policy_file_drop_empty(policies, "Certificates");
+        policy_file_drop_empty(file, "policies");
+        saved =
+            (!listed || policy_file_restore(FIREFOX_POLICY, file)) && !unlink(FIREFOX_CERTIFICATE);
         if (saved)
             directories_prune(FIREFOX_CERTIFICATE, 2);
     }
@@ -157,14 +158,14 @@ static char *edit_policy(json_t *file, const char *certificate) {
 
 /* Firefox reads one policy file, so a new one in /etc would cancel that in its own directory. */
 static bool would_hide_policy(void) {
-    Names others = {0};
+    StringSet others = {0};
     if (!file_exists(FIREFOX_POLICY))
         files_matching("", "{usr/lib,usr/lib64,opt}/firefox*/distribution/policies.json", &others);
     bool would = others.count > 0;
     if (would)
         printf("Left " FIREFOX_STORE " alone, since " FIREFOX_POLICY " would override %s.\n",
                others.items[0]);
-    names_deinit(&others);
+    string_set_deinit(&others);
     return would;
 }
 
@@ -173,7 +174,7 @@ void trust_change_firefox_policy(TrustChange *change) {
     /* Without root, the user's profiles do instead, unless the policy has an older certificate. */
     bool wanted =
         change->certificate && geteuid() == 0 &&
-        (file_exists("/etc/firefox") || program_any_exists(PROGRAM("firefox", "firefox-esr")));
+        (file_exists("/etc/firefox") || subprocess_any_exists(PROGRAM("firefox", "firefox-esr")));
     if (!present && (!wanted || would_hide_policy()))
         return;
     if (!wanted && change->certificate &&
@@ -182,7 +183,7 @@ void trust_change_firefox_policy(TrustChange *change) {
     if (!trust_as_root(change, FIREFOX_STORE))
         return;
     char *error = NULL;
-    json_t *file = policy_load(FIREFOX_POLICY, &error);
+    json_t *file = policy_file_load(FIREFOX_POLICY, &error);
     if (file)
         error = edit_policy(file, change->certificate);
     if (error)

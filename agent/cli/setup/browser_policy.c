@@ -25,7 +25,7 @@ static bool check(bool done, const char *path, Text *error) {
 }
 
 static bool has_browser(const Place *place) {
-    return program_any_exists(place->programs);
+    return subprocess_any_exists(place->programs);
 }
 
 static void prune(const char *path, const json_t *notes) {
@@ -72,16 +72,16 @@ static void report_unread(const char *path, const char *error, ProxySetting *pro
 }
 
 static void read_chromium(const Place *place, ProxySetting *proxy) {
-    Names files = {0};
+    StringSet files = {0};
     json_t *merged = json_object();
     char *ours = string_printf(CHROMIUM_FILE, place->directory);
     files_matching(place->directory, "recommended/*", &files);
-    Names managed = {0};
+    StringSet managed = {0};
     files_matching(place->directory, "managed/*", &managed);
     for (size_t i = 0; i < files.count + managed.count; i++) {
         const char *path = i < files.count ? files.items[i] : managed.items[i - files.count];
         char *error = NULL;
-        json_t *policy = policy_load(path, &error);
+        json_t *policy = policy_file_load(path, &error);
         if (!strcmp(path, ours))
             text_deinit(&proxy->foreign);
         if (policy)
@@ -95,8 +95,8 @@ static void read_chromium(const Place *place, ProxySetting *proxy) {
     read_chromium_settings(settings ? settings : merged, proxy);
     free(ours);
     json_decref(merged);
-    names_deinit(&managed);
-    names_deinit(&files);
+    string_set_deinit(&managed);
+    string_set_deinit(&files);
 }
 
 static bool remember_chromium(const Place *place, json_t *notes, Text *error) {
@@ -115,7 +115,7 @@ static bool point_chromium(const Place *place, const json_t *notes, Route route,
                                      "ProxyServer", route.address)
                          : json_pack("{s{ss so}}", "ProxySettings", "ProxyMode", "pac_script",
                                      "ProxyPacUrl", json_sprintf(ROUTE_SCRIPT, route.address));
-    bool done = check(directories_make(path, 0755) && policy_write(path, policy), path, error);
+    bool done = check(directories_make(path, 0755) && policy_file_write(path, policy), path, error);
     json_decref(policy);
     free(path);
     return done;
@@ -146,17 +146,17 @@ const Place place_chrome = CHROMIUM_PLACE("Chrome's policy", "/etc/opt/chrome/po
 
 /* Firefox reads one file: that in /etc, or else that in its own directory. The caller frees it. */
 static char *firefox_file(void) {
-    Names others = {0};
+    StringSet others = {0};
     if (!file_exists(FIREFOX_POLICY))
         files_matching("", "{usr/lib,usr/lib64,opt}/firefox*/distribution/policies.json", &others);
     char *path = alloc_string(others.count ? others.items[0] : FIREFOX_POLICY);
-    names_deinit(&others);
+    string_set_deinit(&others);
     return path;
 }
 
 static json_t *load(const char *path, Text *error) {
     char *fault = NULL;
-    json_t *file = policy_load(path, &fault);
+    json_t *file = policy_file_load(path, &fault);
     if (fault)
         text_add(error, fault);
     free(fault);
@@ -207,7 +207,7 @@ static bool remember_firefox(const Place *place, json_t *notes, Text *error) {
                     path);
     else
         file = load(path, error);
-    bool fit = policy_member(file, "policies", JSON_OBJECT) != NULL;
+    bool fit = policy_file_member(file, "policies", JSON_OBJECT) != NULL;
     if (file && !fit)
         text_add(error, "\"policies\" in " FIREFOX_POLICY " is not an object");
     if (proxy_in(file))
@@ -228,10 +228,11 @@ static bool point_firefox(const Place *place, const json_t *notes, Route route, 
                                    "SSLProxy", route.address, "Locked", true)
                        : json_pack("{ss so sb}", "Mode", "autoConfig", "AutoConfigURL",
                                    json_sprintf(ROUTE_SCRIPT, route.address), "Locked", true);
-    json_object_set(policy_member(file, "policies", JSON_OBJECT), "Proxy", ours);
+    json_object_set(policy_file_member(file, "policies", JSON_OBJECT), "Proxy", ours);
     bool first = !file_exists(FIREFOX_SHARE);
-    bool done = directories_make(FIREFOX_POLICY, 0755) && policy_write(FIREFOX_SHARE, ours) &&
-                (first ? policy_save(FIREFOX_POLICY, file) : policy_write(FIREFOX_POLICY, file));
+    bool done =
+        directories_make(FIREFOX_POLICY, 0755) && policy_file_write(FIREFOX_SHARE, ours) &&
+        (first ? policy_file_save(FIREFOX_POLICY, file) : policy_file_write(FIREFOX_POLICY, file));
     check(done, FIREFOX_POLICY, error);
     json_decref(ours);
     json_decref(file);
@@ -249,9 +250,9 @@ static bool restore_firefox(const Place *place, const json_t *notes, bool intact
         json_object_set(policies, "Proxy", before);
     else if (intact)
         json_object_del(policies, "Proxy");
-    policy_drop_empty(file, "policies");
+    policy_file_drop_empty(file, "policies");
     bool done = !file_exists(FIREFOX_SHARE) ||
-                ((!file_exists(FIREFOX_POLICY) || policy_restore(FIREFOX_POLICY, file)) &&
+                ((!file_exists(FIREFOX_POLICY) || policy_file_restore(FIREFOX_POLICY, file)) &&
                  unlink(FIREFOX_SHARE) == 0);
     /* `nearcache https` may have made the directories and left them to us. */
     if (check(done, FIREFOX_POLICY, error))

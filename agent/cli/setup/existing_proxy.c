@@ -193,13 +193,13 @@ void handover_check(Handover *handover, const json_t *status) {
 
 /* Takes `url`. */
 static bool set_parent(json_t *url) {
-    json_t *answer = invoker_ask(json_pack("{ss so}", "command", CONTROL_PARENT, "url", url));
+    json_t *answer = real_user_ask(json_pack("{ss so}", "command", CONTROL_PARENT, "url", url));
     bool done = answer != NULL;
     json_decref(answer);
     return done;
 }
 
-bool handover_make(const Handover *handover, const json_t *status, SetupRecord *record) {
+bool handover_make(const Handover *handover, const json_t *status, UndoRecord *record) {
     if (!handover->server.size || cli_text_at(status, "parent_proxy")[0])
         return true;
     const char *server = text_string(&handover->server);
@@ -213,12 +213,12 @@ bool handover_make(const Handover *handover, const json_t *status, SetupRecord *
     return true;
 }
 
-void handover_undo(SetupRecord *record) {
+void handover_undo(UndoRecord *record) {
     const char *parent = proxy_endpoint(cli_text_at(record->content, "parent"));
     if (!parent[0])
         return;
     json_t *status =
-        invoker_has_agent() ? invoker_ask(json_pack("{ss}", "command", CONTROL_STATUS)) : NULL;
+        real_user_has_agent() ? real_user_ask(json_pack("{ss}", "command", CONTROL_STATUS)) : NULL;
     bool ours = span_is(span_of(cli_text_at(status, "parent_proxy")), parent);
     if (!status || (ours && !set_parent(json_null()))) {
         printf("Note: the agent keeps %s as its parent proxy. To remove that, undo again while "

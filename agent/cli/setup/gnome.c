@@ -88,7 +88,7 @@ static char *our_value(const Key *key, Route route) {
 static bool list_values(Text *listing) {
     /* In another locale gsettings prints question marks for letters that the locale lacks. */
     setenv("LC_ALL", "C.UTF-8", 1);
-    return program_run(PROGRAM("gsettings", "list-recursively", SCHEMA), span_of(""), listing);
+    return subprocess_run(PROGRAM("gsettings", "list-recursively", SCHEMA), span_of(""), listing);
 }
 
 static Span value_in(const Text *listing, const char *schema, const char *name) {
@@ -175,7 +175,7 @@ static bool has_gnome(const Place *place) {
 
 static bool prints(const char *const *words, const char *input, Span value) {
     Text output = {0};
-    bool same = program_run(words, span_of(input), &output) && output.size &&
+    bool same = subprocess_run(words, span_of(input), &output) && output.size &&
                 span_equal((Span){output.data, output.size - 1}, value);
     text_deinit(&output);
     return same;
@@ -198,8 +198,9 @@ static bool remember_gnome(const Place *place, json_t *notes, Text *error) {
     bool listed = list_values(&listing);
     if (!listed)
         text_add(error, text_string(&listing));
-    program_run(PROGRAM("env", "GSETTINGS_BACKEND=memory", "gsettings", "list-recursively", SCHEMA),
-                span_of(""), &defaults);
+    subprocess_run(
+        PROGRAM("env", "GSETTINGS_BACKEND=memory", "gsettings", "list-recursively", SCHEMA),
+        span_of(""), &defaults);
     for (const Key *key = keys; listed && key < keys + COUNT_OF(keys); key++) {
         Span value = value_in(&listing, key->schema, key->name);
         json_object_set_new(notes, key->path,
@@ -215,9 +216,9 @@ static bool remember_gnome(const Place *place, json_t *notes, Text *error) {
 static bool write_key(const Key *key, const char *value, Text *error) {
     const char *const *words = PROGRAM("dbus-run-session", "--", "gsettings",
                                        value ? "set" : "reset", key->schema, key->name, value);
-    bool lend = !desktop_find_bus() && program_exists(words[0]);
+    bool lend = !desktop_find_bus() && subprocess_exists(words[0]);
     Text output = {0};
-    bool written = program_run(lend ? words : words + 2, span_of(""), &output);
+    bool written = subprocess_run(lend ? words : words + 2, span_of(""), &output);
     /* gsettings succeeds also when it could not reach dconf, and only warns. */
     if (written && strstr(text_string(&output), "failed to commit")) {
         text_add(error, "gsettings cannot reach dconf on the session bus");

@@ -136,7 +136,7 @@ static void write_ours(Route route, Span file, Text *out) {
 }
 
 static char *user_file(const char *name) {
-    char *directory = invoker_directory("XDG_CONFIG_HOME", ".config");
+    char *directory = real_user_directory("XDG_CONFIG_HOME", ".config");
     char *path = string_printf("%s/%s", directory, name);
     free(directory);
     return path;
@@ -222,7 +222,7 @@ static void read_kde(const Place *place, ProxySetting *proxy) {
 
 static bool has_kde(const Place *place) {
     char *path = user_file("kioslaverc");
-    bool has = desktop_is("KDE") || file_exists(path) || program_any_exists(place->programs);
+    bool has = desktop_is("KDE") || file_exists(path) || subprocess_any_exists(place->programs);
     free(path);
     return has;
 }
@@ -263,9 +263,9 @@ static bool save(const char *path, const Text *content, Text *error) {
     /* Chromium watches the file, but KDE's own programs wait for this. */
     Text output = {0};
     if (saved && desktop_find_bus())
-        program_run(PROGRAM("dbus-send", "--session", "--type=signal", "/KIO/Scheduler",
-                            "org.kde.KIO.Scheduler.reparseSlaveConfiguration", "string:"),
-                    span_of(""), &output);
+        subprocess_run(PROGRAM("dbus-send", "--session", "--type=signal", "/KIO/Scheduler",
+                               "org.kde.KIO.Scheduler.reparseSlaveConfiguration", "string:"),
+                       span_of(""), &output);
     text_deinit(&output);
     return saved;
 }

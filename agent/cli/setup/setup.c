@@ -30,16 +30,16 @@ static Lead lead_for(Route route) {
     return route.fixed ? LEADS_FIXED : LEADS_BY_SCRIPT;
 }
 
-/* Until invoker_leave. */
+/* Until real_user_leave. */
 static void enter(const Place *place) {
     if (!place->system)
-        invoker_enter();
+        real_user_enter();
 }
 
 static bool exists(const Place *place) {
     enter(place);
     bool found = place->exists(place);
-    invoker_leave();
+    real_user_leave();
     return found;
 }
 
@@ -47,7 +47,7 @@ static ProxySetting setting_of(const Place *place) {
     ProxySetting proxy = {0};
     enter(place);
     place->read(place, &proxy);
-    invoker_leave();
+    real_user_leave();
     return proxy;
 }
 
@@ -61,18 +61,18 @@ static Lead lead_of(const Place *place, const char *address) {
     return lead;
 }
 
-static json_t *notes_on(const SetupRecord *record, const Place *place) {
+static json_t *notes_on(const UndoRecord *record, const Place *place) {
     return place->system == record->system ? json_object_get(record->places, place->name) : NULL;
 }
 
 /* Whether setup changed the place, and it still leads where it was pointed. */
-static bool is_intact(const SetupRecord *record, const Place *place) {
+static bool is_intact(const UndoRecord *record, const Place *place) {
     const json_t *notes = notes_on(record, place);
     return notes && leads_to_agent(lead_of(place, cli_text_at(notes, "address")));
 }
 
 static json_t *ask_status(void) {
-    return invoker_ask(json_pack("{ss}", "command", CONTROL_STATUS));
+    return real_user_ask(json_pack("{ss}", "command", CONTROL_STATUS));
 }
 
 static Route route_in(const json_t *status) {
@@ -83,7 +83,7 @@ static Route route_in(const json_t *status) {
 static bool point(const Place *place, json_t *notes, Route route, Text *error) {
     enter(place);
     bool done = place->point(place, notes, route, error);
-    invoker_leave();
+    real_user_leave();
     if (done && lead_of(place, route.address) != lead_for(route)) {
         text_add(error, "another setting overrides it");
         return false;
@@ -91,11 +91,11 @@ static bool point(const Place *place, json_t *notes, Route route, Text *error) {
     return done;
 }
 
-static bool restore(SetupRecord *record, const Place *place, bool intact) {
+static bool restore(UndoRecord *record, const Place *place, bool intact) {
     Text error = {0};
     enter(place);
     bool done = place->restore(place, notes_on(record, place), intact, &error);
-    invoker_leave();
+    real_user_leave();
     if (done)
         json_object_del(record->places, place->name);
     else
@@ -105,7 +105,7 @@ static bool restore(SetupRecord *record, const Place *place, bool intact) {
 }
 
 /* The record is on disk before anything changes, and a change that fails is taken back. */
-static bool set_up_place(SetupRecord *record, const Place *place, Route route) {
+static bool set_up_place(UndoRecord *record, const Place *place, Route route) {
     /* A setting that was chosen since the last setup is the one to come back to. */
     if (notes_on(record, place) && !is_intact(record, place) && !restore(record, place, false))
         return false;
@@ -119,14 +119,14 @@ static bool set_up_place(SetupRecord *record, const Place *place, Route route) {
         json_t *fresh = json_object();
         enter(place);
         done = place->remember(place, fresh, &error);
-        invoker_leave();
+        real_user_leave();
         if (done)
             json_object_set(record->places, place->name, fresh);
         json_decref(fresh);
     }
     json_t *notes = notes_on(record, place);
     json_object_set_new(notes, "address", json_string(route.address));
-    done = done && setup_record_save(record) && point(place, notes, route, &error);
+    done = done && undo_record_save(record) && point(place, notes, route, &error);
     if (done)
         printf(route.fixed ? "Changed %s to the fixed proxy %s.%s\n"
                            : "Changed %s to " ROUTE_SCRIPT ".%s\n",
@@ -140,7 +140,7 @@ static bool set_up_place(SetupRecord *record, const Place *place, Route route) {
 }
 
 /* Policies override the desktop's setting, so with --system that is handed over too. */
-static void survey(const SetupRecord *record, const json_t *status, Handover *handover) {
+static void survey(const UndoRecord *record, const json_t *status, Handover *handover) {
     for (size_t i = 0; i < COUNT_OF(places); i++) {
         const Place *place = places[i];
         if ((place->system && !record->system) || !exists(place) || is_intact(record, place))
@@ -206,7 +206,7 @@ static void print_summary(Route route, bool has_parent) {
            route.address, route.address);
 }
 
-static bool set_up_places(SetupRecord *record, Route route) {
+static bool set_up_places(UndoRecord *record, Route route) {
     bool done = true;
     bool any = false;
     for (size_t i = 0; i < COUNT_OF(places); i++) {
@@ -221,10 +221,10 @@ static bool set_up_places(SetupRecord *record, Route route) {
                                         "KDE's; for browsers run: sudo nearcache setup --system");
     if (!json_object_size(record->places))
         handover_undo(record);
-    return setup_record_save(record) && done && any;
+    return undo_record_save(record) && done && any;
 }
 
-static bool set_up(SetupRecord *record, bool force) {
+static bool set_up(UndoRecord *record, bool force) {
     json_t *status = ask_status();
     if (!status)
         return false;
@@ -261,7 +261,7 @@ static bool set_up(SetupRecord *record, bool force) {
     return done;
 }
 
-static bool undo(SetupRecord *record) {
+static bool undo(UndoRecord *record) {
     if (!json_object_size(record->places) && !json_object_get(record->content, "parent")) {
         puts(record->system ? "No browser policy was set up." : "This desktop was not set up.");
         return true;
@@ -280,11 +280,11 @@ static bool undo(SetupRecord *record) {
     }
     if (done)
         handover_undo(record);
-    return setup_record_save(record) && done;
+    return undo_record_save(record) && done;
 }
 
-static bool check(const SetupRecord *record) {
-    json_t *status = invoker_has_agent() ? ask_status() : NULL;
+static bool check(const UndoRecord *record) {
+    json_t *status = real_user_has_agent() ? ask_status() : NULL;
     bool fine = json_object_size(record->places) > 0;
     if (!fine)
         puts(record->system ? "No browser policy is set up." : "This desktop is not set up.");
@@ -302,9 +302,9 @@ static bool check(const SetupRecord *record) {
 }
 
 static bool undo_user(void) {
-    SetupRecord record;
-    bool done = setup_record_open(&record, false) && undo(&record);
-    setup_record_close(&record);
+    UndoRecord record;
+    bool done = undo_record_open(&record, false) && undo(&record);
+    undo_record_close(&record);
     return done;
 }
 
@@ -332,17 +332,17 @@ int command_setup(Arguments arguments) {
         return EXIT_FAILURE;
     }
     setvbuf(stdout, NULL, _IOLBF, 0);
-    SetupRecord record;
-    bool done = setup_record_open(&record, system) && (checking  ? check(&record)
-                                                       : undoing ? undo(&record)
-                                                                 : set_up(&record, force));
-    setup_record_close(&record);
+    UndoRecord record;
+    bool done = undo_record_open(&record, system) && (checking  ? check(&record)
+                                                      : undoing ? undo(&record)
+                                                                : set_up(&record, force));
+    undo_record_close(&record);
     if (system && undoing)
-        done &= setup_record_each_user(undo_user);
+        done &= undo_record_each_user(undo_user);
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-static void follow(const SetupRecord *record, const Place *place, Route route, bool quiet) {
+static void follow(const UndoRecord *record, const Place *place, Route route, bool quiet) {
     json_t *notes = notes_on(record, place);
     if (!notes)
         return;
@@ -377,10 +377,10 @@ static void follow(const SetupRecord *record, const Place *place, Route route, b
 }
 
 bool setup_follow_agent(bool quiet) {
-    SetupRecord user;
-    SetupRecord system;
-    setup_record_open(&user, false);
-    setup_record_open(&system, true);
+    UndoRecord user;
+    UndoRecord system;
+    undo_record_open(&user, false);
+    undo_record_open(&system, true);
     /* The mode is asked for under the lock, so that of two commands the later has the last word. */
     json_t *status = ask_status();
     bool answered = status != NULL;
@@ -393,7 +393,7 @@ bool setup_follow_agent(bool quiet) {
         puts("Note: this desktop is not set up, so browsers may go past the agent. "
              "Run: nearcache setup");
     json_decref(status);
-    setup_record_close(&system);
-    setup_record_close(&user);
+    undo_record_close(&system);
+    undo_record_close(&user);
     return answered;
 }

@@ -76,14 +76,14 @@ typedef struct {
     int lock;
     json_t *content;
     json_t *places; /* within `content`: each place's notes, by its name */
-} SetupRecord;
+} UndoRecord;
 
 /* No file is an empty record. These print why they fail. Close the record in either case. */
-bool setup_record_open(SetupRecord *record, bool system);
-bool setup_record_save(SetupRecord *record);
-void setup_record_close(SetupRecord *record);
+bool undo_record_open(UndoRecord *record, bool system);
+bool undo_record_save(UndoRecord *record);
+void undo_record_close(UndoRecord *record);
 /* Calls `action` in a process of each user who has a record. */
-bool setup_record_each_user(bool (*action)(void));
+bool undo_record_each_user(bool (*action)(void));
 
 /* Directories that are made for a file, and go with it. */
 int directories_missing(const char *path);
@@ -102,8 +102,8 @@ void handover_deinit(Handover *handover);
 void handover_add(Handover *handover, const char *source, const ProxySetting *proxy);
 /* Compares it with what the agent has. Call it after the last handover_add. */
 void handover_check(Handover *handover, const json_t *status);
-bool handover_make(const Handover *handover, const json_t *status, SetupRecord *record);
-void handover_undo(SetupRecord *record);
+bool handover_make(const Handover *handover, const json_t *status, UndoRecord *record);
+void handover_undo(UndoRecord *record);
 
 /* Brings the places that are set up into line with the agent's anonymous-only mode, and prints a
  * line that starts with "Note:" for each where that cannot be done. */

@@ -47,23 +47,23 @@ bool directories_make(const char *path, unsigned mode) {
     return made;
 }
 
-bool setup_record_open(SetupRecord *record, bool system) {
-    *record = (SetupRecord){.system = system, .lock = -1};
+bool undo_record_open(UndoRecord *record, bool system) {
+    *record = (UndoRecord){.system = system, .lock = -1};
     record->path =
-        system ? alloc_string(SYSTEM_RECORD) : string_printf(USER_RECORD, invoker_home());
+        system ? alloc_string(SYSTEM_RECORD) : string_printf(USER_RECORD, real_user_home());
     if (!system) {
-        invoker_enter();
+        real_user_enter();
         /* The tray follows a change of mode at the same moment as the command that made it. */
-        char *directory = string_printf(USER_DIRECTORY, invoker_home());
+        char *directory = string_printf(USER_DIRECTORY, real_user_home());
         record->lock = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
         free(directory);
         if (record->lock >= 0)
             flock(record->lock, LOCK_EX);
     }
     char *error = NULL;
-    record->content = policy_load(record->path, &error);
-    invoker_leave();
-    record->places = policy_member(record->content, "places", JSON_OBJECT);
+    record->content = policy_file_load(record->path, &error);
+    real_user_leave();
+    record->places = policy_file_member(record->content, "places", JSON_OBJECT);
     if (error)
         log_line("%s; mend it, or remove it and lose the earlier settings", error);
     else if (!record->places)
@@ -78,7 +78,7 @@ bool setup_record_open(SetupRecord *record, bool system) {
     return record->places != NULL;
 }
 
-static bool write_record(SetupRecord *record) {
+static bool write_record(UndoRecord *record) {
     const char *path = record->path;
     if (!json_object_size(record->places) && !json_object_get(record->content, "parent")) {
         if (unlink(path) != 0)
@@ -96,20 +96,20 @@ static bool write_record(SetupRecord *record) {
         if (!record->system && mknod(path, S_IFREG | 0600, 0) != 0)
             return false;
     }
-    return policy_write(path, record->content);
+    return policy_file_write(path, record->content);
 }
 
-bool setup_record_save(SetupRecord *record) {
+bool undo_record_save(UndoRecord *record) {
     if (!record->system)
-        invoker_enter();
+        real_user_enter();
     bool saved = write_record(record);
     if (!saved)
         log_line("cannot write %s: %s", record->path, strerror(errno));
-    invoker_leave();
+    real_user_leave();
     return saved;
 }
 
-void setup_record_close(SetupRecord *record) {
+void undo_record_close(UndoRecord *record) {
     if (record->lock >= 0)
         close(record->lock);
     json_decref(record->content);
@@ -154,7 +154,7 @@ static bool act_as(const struct passwd *user, bool (*action)(void)) {
     return done;
 }
 
-bool setup_record_each_user(bool (*action)(void)) {
+bool undo_record_each_user(bool (*action)(void)) {
     /* The list is read first, since a child would move the place in a file that it shares. */
     uid_t *users = NULL;
     size_t count = 0;

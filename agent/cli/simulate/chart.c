@@ -53,12 +53,12 @@ static double tick_step(double most) {
     return power * (wanted <= 1 ? 1 : wanted <= 2 ? 2 : wanted <= 5 ? 5 : 10);
 }
 
-static double x_of(const Study *study, size_t index) {
+static double x_of(const Sweep *study, size_t index) {
     return PLOT_LEFT + PLOT_WIDTH * ((double)index + 0.5) / (double)study->sweep.count;
 }
 
 /* Returns the value at the top of the plot. */
-static double add_y_axis(Text *out, const Study *study, const Figure *figure) {
+static double add_y_axis(Text *out, const Sweep *study, const Figure *figure) {
     static const char *const units[] = {
         [UNIT_COUNT] = "", [UNIT_BYTES] = " MiB", [UNIT_RATE] = "%", [UNIT_BYTES_EACH] = " B"};
     double most = 0;
@@ -77,7 +77,7 @@ static double add_y_axis(Text *out, const Study *study, const Figure *figure) {
     return step * ticks;
 }
 
-static void add_x_axis(Text *out, const Study *study) {
+static void add_x_axis(Text *out, const Sweep *study) {
     const Axis *axis = &study->sweep;
     for (size_t i = 0; i < axis->count; i += (axis->count + X_LABELS_MAX - 1) / X_LABELS_MAX)
         add_label(out, x_of(study, i), PLOT_BOTTOM + LINE_HEIGHT, "middle", axis->values[i]);
@@ -85,7 +85,7 @@ static void add_x_axis(Text *out, const Study *study) {
               axis->key);
 }
 
-static void add_series(Text *out, const Study *study, const Figure *figure, size_t series,
+static void add_series(Text *out, const Sweep *study, const Figure *figure, size_t series,
                        double top) {
     Text dots = {0};
     begin_line(out, series);
@@ -102,7 +102,7 @@ static void add_series(Text *out, const Study *study, const Figure *figure, size
     text_deinit(&dots);
 }
 
-static void add_panel(Text *out, const Study *study, const Figure *figure, size_t place) {
+static void add_panel(Text *out, const Sweep *study, const Figure *figure, size_t place) {
     text_printf(out, "<g transform=\"translate(%zu)\">\n<g font-weight=\"bold\">\n",
                 place * PANEL_WIDTH);
     add_label(out, PLOT_LEFT, PLOT_TOP - 16, "start", span_of(figure->label));
@@ -127,7 +127,7 @@ static void add_legend(Text *out, const Axis *axis, size_t columns) {
     }
 }
 
-void study_write_svg(const Study *study, const Figure *const *charted, size_t count, Text *out) {
+void chart_write_svg(const Sweep *study, const Figure *const *charted, size_t count, Text *out) {
     size_t columns = count * LEGEND_COLUMNS;
     size_t rows = study->compare.key.size ? (study->compare.count + columns - 1) / columns : 0;
     size_t width = count * PANEL_WIDTH;

@@ -147,7 +147,7 @@ static int read_panels(Panels *panels, const Options *options) {
     return 0;
 }
 
-static int prepare_point(Point *point, const Study *study, const Options *options) {
+static int prepare_point(Point *point, const Sweep *study, const Options *options) {
     Scenario *scenario = &point->scenario;
     char *mistake = scenario_init(scenario, options->workload, options->log);
     scenario->plan.no_expiry = options->no_expiry;
@@ -170,7 +170,7 @@ static bool is_stream(const char *log) {
     return !strcmp(log, "-") || (stat(log, &status) == 0 && S_ISFIFO(status.st_mode));
 }
 
-static int prepare_study(Study *study, const Options *options) {
+static int prepare_study(Sweep *study, const Options *options) {
     if (!options->log == !options->workload)
         return cli_mistake("simulate needs either a log or --workload NAME; see nearcache simulate "
                            "--help");
@@ -193,9 +193,9 @@ static int prepare_study(Study *study, const Options *options) {
     return status;
 }
 
-static bool save_chart(const Study *study, const Panels *panels, const char *path) {
+static bool save_chart(const Sweep *study, const Panels *panels, const char *path) {
     Text svg = {0};
-    study_write_svg(study, panels->figures, panels->count, &svg);
+    chart_write_svg(study, panels->figures, panels->count, &svg);
     FILE *file = fopen(path, "we");
     bool saved = file && fputs(svg.data, file) >= 0;
     saved = file && fclose(file) == 0 && saved;
@@ -205,7 +205,7 @@ static bool save_chart(const Study *study, const Panels *panels, const char *pat
     return saved;
 }
 
-static int run_and_report(Study *study, const Options *options) {
+static int run_and_report(Sweep *study, const Options *options) {
     Panels panels = {0};
     if (read_panels(&panels, options))
         return EXIT_MISTAKE;
@@ -213,7 +213,7 @@ static int run_and_report(Study *study, const Options *options) {
                                  : max64(sysconf(_SC_NPROCESSORS_ONLN), 1);
     if (jobs < 1)
         return cli_mistake("--jobs must be a number from 1, not \"%s\"", options->jobs);
-    if (!study_run(study, jobs))
+    if (!sweep_run(study, jobs))
         return EXIT_FAILURE;
     const LineCounts *lines = &study->points[0].tally.lines;
     if (lines->unreadable)
@@ -221,15 +221,15 @@ static int run_and_report(Study *study, const Options *options) {
                  (long long)lines->unreadable, lines->unreadable == 1 ? "" : "s",
                  (long long)lines->first_unreadable);
     if (options->as_json)
-        study_print_json(study);
+        table_print_json(study);
     else
-        study_print_table(study);
+        table_print(study);
     return !options->svg || save_chart(study, &panels, options->svg) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int command_simulate(Arguments arguments) {
     Options options = {0};
-    Study study = {0};
+    Sweep study = {0};
     int status = 0;
     while (!status && arguments.count)
         status = take_option(&arguments, &options);

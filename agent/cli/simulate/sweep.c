@@ -22,7 +22,7 @@ typedef struct {
 } Report;
 
 typedef struct {
-    const Study *study;
+    const Sweep *study;
     Report *reports;
     size_t started;
     int64_t running;
@@ -107,7 +107,7 @@ static void supervise(Crew *crew, int64_t jobs) {
         fputs("\r                \r", stderr);
 }
 
-bool study_run(Study *study, int64_t jobs) {
+bool sweep_run(Sweep *study, int64_t jobs) {
     size_t size = study->count * sizeof(Report);
     Report *reports = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (reports == MAP_FAILED)

@@ -28,10 +28,10 @@ typedef struct {
     Axis compare;
     Point *points; /* all that are compared at the first swept value, then at the second... */
     size_t count;
-} Study;
+} Sweep;
 
-/* study_run.c. Runs up to `jobs` processes at a time. Returns false after printing why. */
-bool study_run(Study *study, int64_t jobs);
+/* sweep_run.c. Runs up to `jobs` processes at a time. Returns false after printing why. */
+bool sweep_run(Sweep *study, int64_t jobs);
 
 /* figures.c */
 
@@ -62,8 +62,8 @@ double figure_value(const Figure *figure, const Tally *tally);
 const char *figure_format(const Figure *figure, const Tally *tally, char out[FIGURE_TEXT_SIZE]);
 
 /* study_print.c */
-void study_print_table(const Study *study);
-void study_print_json(const Study *study);
+void table_print(const Sweep *study);
+void table_print_json(const Sweep *study);
 
 /* study_chart.c. One panel for each figure, with a line for each compared value. */
-void study_write_svg(const Study *study, const Figure *const *charted, size_t count, Text *out);
+void chart_write_svg(const Sweep *study, const Figure *const *charted, size_t count, Text *out);

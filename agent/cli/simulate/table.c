@@ -9,7 +9,7 @@ enum {
     JSON_DIGITS = 10
 };
 
-static bool has_axes(const Study *study) {
+static bool has_axes(const Sweep *study) {
     return study->sweep.key.size || study->compare.key.size;
 }
 
@@ -30,7 +30,7 @@ static void print_axis_cell(const Axis *axis, Span text) {
 }
 
 /* With `point` NULL, the heading. */
-static void print_row(const Study *study, const Point *point) {
+static void print_row(const Sweep *study, const Point *point) {
     char value[FIGURE_TEXT_SIZE];
     print_axis_cell(&study->sweep, point ? point->swept : study->sweep.key);
     print_axis_cell(&study->compare, point ? point->compared : study->compare.key);
@@ -45,7 +45,7 @@ static void print_row(const Study *study, const Point *point) {
     putchar('\n');
 }
 
-void study_print_table(const Study *study) {
+void table_print(const Sweep *study) {
     if (!has_axes(study)) {
         print_list(&study->points[0].tally);
         return;
@@ -60,7 +60,7 @@ static void add_setting(json_t *settings, Span key, Span value) {
         json_object_setn_new(settings, key.data, key.size, json_stringn(value.data, value.size));
 }
 
-static json_t *describe(const Study *study, const Point *point) {
+static json_t *describe(const Sweep *study, const Point *point) {
     json_t *object = json_object();
     if (has_axes(study)) {
         json_t *settings = json_object();
@@ -79,7 +79,7 @@ static json_t *describe(const Study *study, const Point *point) {
     return object;
 }
 
-void study_print_json(const Study *study) {
+void table_print_json(const Sweep *study) {
     json_t *points = json_array();
     for (size_t i = 0; i < study->count; i++)
         json_array_append_new(points, describe(study, &study->points[i]));

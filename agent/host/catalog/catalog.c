@@ -12,7 +12,7 @@ typedef struct {
     char *name;   /* of the index, or for one of apt's own lists its host */
     bool is_list; /* then the files' names have no scheme */
     bool vouched;
-    Listing listing;
+    DigestTable listing;
 } Index;
 
 typedef struct {
@@ -50,7 +50,7 @@ static void add_result(Job *job, const char *base, Span content) {
                      .name = alloc_string(job->name),
                      .is_list = !job->base,
                      .vouched = job->vouched,
-                     .listing = listing_read(job->kind, base, content)};
+                     .listing = digest_table_read(job->kind, base, content)};
     list_append(&job->results, &index->member);
 }
 
@@ -204,7 +204,7 @@ static CatalogAnswer find(void *context, IndexKind kind, Span name, Digest *dige
     LIST_EACH (index, &catalog->indexes, Index, member) {
         Digest listed;
         if (index->kind != kind ||
-            !listing_find(&index->listing, index->is_list ? bare : name, &listed))
+            !digest_table_find(&index->listing, index->is_list ? bare : name, &listed))
             continue;
         disagree[index->vouched] |=
             found[index->vouched].kind && !digest_equal(&found[index->vouched], &listed);

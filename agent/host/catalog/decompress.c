@@ -16,7 +16,7 @@ enum {
 typedef struct {
     uint8_t *buffer;
     int64_t total;
-    UnpackSink *sink;
+    DecompressSink *sink;
     void *context;
 } Output;
 
@@ -74,7 +74,7 @@ static bool begins(Span packed, const char *magic) {
     return packed.size >= strlen(magic) && memcmp(packed.data, magic, strlen(magic)) == 0;
 }
 
-bool unpack(Span packed, UnpackSink *sink, void *context) {
+bool decompress(Span packed, DecompressSink *sink, void *context) {
     bool (*unpacker)(Span, Output *) = begins(packed, "\x1f\x8b")           ? unpack_gzip
                                        : begins(packed, "\xfd\x37zXZ")      ? unpack_xz
                                        : begins(packed, "\x04\x22\x4d\x18") ? unpack_lz4

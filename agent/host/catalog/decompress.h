@@ -3,8 +3,8 @@
 
 #include "base/span.h"
 
-typedef void UnpackSink(void *context, Span piece);
+typedef void DecompressSink(void *context, Span piece);
 
 /* Tells gzip, xz and LZ4 by their first bytes, and passes anything else on as it is. False if the
  * data is damaged or cut off, or unpacks to more than INDEX_UNPACKED_MAX. */
-bool unpack(Span packed, UnpackSink *sink, void *context);
+bool decompress(Span packed, DecompressSink *sink, void *context);

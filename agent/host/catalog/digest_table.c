@@ -13,14 +13,14 @@ enum {
 };
 
 typedef struct {
-    Listing listing;
+    DigestTable listing;
     const char *base;
     Text rest; /* of the last piece */
     Text file;
     Digest digest;
 } Reading;
 
-static size_t row_size(const Listing *listing) {
+static size_t row_size(const DigestTable *listing) {
     return sizeof(Id) + digest_size(listing->kind);
 }
 
@@ -33,7 +33,7 @@ static int compare_rows(const void *a, const void *b) {
 }
 
 static void add_row(Reading *reading) {
-    Listing *listing = &reading->listing;
+    DigestTable *listing = &reading->listing;
     if (reading->file.size && reading->digest.kind && listing->rows.size < CATALOG_MEMORY_MAX / 2) {
         Key key = key_of(text_span(&reading->file));
         text_append(&listing->rows, key.bytes, sizeof(Id));
@@ -116,17 +116,17 @@ static void read_npm_piece(void *context, Span piece) {
     scan_npm(reading, ITEM_SIZE_MAX);
 }
 
-Listing listing_read(IndexKind kind, const char *base, Span index) {
+DigestTable digest_table_read(IndexKind kind, const char *base, Span index) {
     Reading reading = {.listing.kind = kind == INDEX_APT ? DIGEST_SHA256 : DIGEST_SHA512,
                        .base = base};
-    bool whole = unpack(index, kind == INDEX_APT ? read_apt_piece : read_npm_piece, &reading);
+    bool whole = decompress(index, kind == INDEX_APT ? read_apt_piece : read_npm_piece, &reading);
     if (kind == INDEX_APT)
         read_apt_piece(&reading, span_of("\n\n"));
     else
         scan_npm(&reading, 0);
     text_deinit(&reading.rest);
     text_deinit(&reading.file);
-    Listing listing = {reading.listing.kind};
+    DigestTable listing = {reading.listing.kind};
     if (whole && reading.listing.rows.size) {
         text_add_span(&listing.rows, text_span(&reading.listing.rows));
         qsort(listing.rows.data, listing.rows.size / row_size(&listing), row_size(&listing),
@@ -136,7 +136,7 @@ Listing listing_read(IndexKind kind, const char *base, Span index) {
     return listing;
 }
 
-bool listing_find(const Listing *listing, Span name, Digest *digest) {
+bool digest_table_find(const DigestTable *listing, Span name, Digest *digest) {
     if (!listing->rows.size)
         return false;
     Key key = key_of(name);

@@ -60,22 +60,22 @@ static void refine(Networks *networks, const Network *network, const Network *be
 
 /* Returns whether anything that peers depend on has changed. */
 static bool look(Networks *networks, bool remembers_gateways) {
-    Survey *before = alloc_raw(sizeof *before);
-    Survey *survey = &networks->survey;
-    *before = *survey;
-    survey_take(survey);
-    bool changed = survey->count != before->count;
+    Interfaces *before = alloc_raw(sizeof *before);
+    Interfaces *interfaces = &networks->interfaces;
+    *before = *interfaces;
+    interfaces_take(interfaces);
+    bool changed = interfaces->count != before->count;
     bool gateway_unknown = false;
-    for (size_t i = 0; i < survey->count; i++) {
-        Network *network = &survey->networks[i];
-        const Network *earlier = survey_by_index(before, network->index);
+    for (size_t i = 0; i < interfaces->count; i++) {
+        Network *network = &interfaces->networks[i];
+        const Network *earlier = interfaces_by_index(before, network->index);
         bool same = earlier && !strcmp(earlier->subnet, network->subnet) &&
                     earlier->gateway.s_addr == network->gateway.s_addr;
         /* The kernel forgets a neighbour that it has not heard from. */
         if (same && remembers_gateways && !network->gateway_mac[0])
             memcpy(network->gateway_mac, earlier->gateway_mac, sizeof network->gateway_mac);
         if (network->kind == NETWORK_LAN && network->gateway.s_addr && !network->gateway_mac[0]) {
-            survey_call_gateway(network);
+            interfaces_call_gateway(network);
             gateway_unknown = true;
         }
         refine(networks, network, earlier);
@@ -168,12 +168,12 @@ void networks_init(Networks *networks, Loop *loop, void (*changed)(void *owner),
     *networks = (Networks){.loop = loop, .look.fire = on_look, .changed = changed, .owner = owner};
     watch(networks);
     if (!state_read(file_name, &networks->trusted)) {
-        survey_take(&networks->survey);
-        for (size_t i = 0; i < networks->survey.count; i++) {
-            if (networks->survey.networks[i].kind == NETWORK_LAN)
-                enlist(networks, &networks->survey.networks[i]);
+        interfaces_take(&networks->interfaces);
+        for (size_t i = 0; i < networks->interfaces.count; i++) {
+            if (networks->interfaces.networks[i].kind == NETWORK_LAN)
+                enlist(networks, &networks->interfaces.networks[i]);
         }
-        networks->survey.count = 0;
+        networks->interfaces.count = 0;
         networks->is_settling = true;
         save_or_log(networks);
     }
@@ -196,8 +196,8 @@ void networks_close(Networks *networks) {
 char *networks_set_trust(Networks *networks, const char *interface, bool trusted) {
     bool changed = look(networks, true);
     const Network *chosen = NULL;
-    for (size_t i = 0; i < networks->survey.count; i++) {
-        const Network *network = &networks->survey.networks[i];
+    for (size_t i = 0; i < networks->interfaces.count; i++) {
+        const Network *network = &networks->interfaces.networks[i];
         if (network->kind != NETWORK_LOOPBACK &&
             (!strcmp(network->interface, interface) || !strcmp(network->subnet, interface)))
             chosen = network;
@@ -221,8 +221,8 @@ char *networks_set_trust(Networks *networks, const char *interface, bool trusted
 
 bool networks_are_all_foreign(const Networks *networks) {
     bool on_a_lan = false;
-    for (size_t i = 0; i < networks->survey.count; i++) {
-        const Network *network = &networks->survey.networks[i];
+    for (size_t i = 0; i < networks->interfaces.count; i++) {
+        const Network *network = &networks->interfaces.networks[i];
         if (network->trusted)
             return false;
         on_a_lan |= network->kind == NETWORK_LAN;
@@ -231,16 +231,17 @@ bool networks_are_all_foreign(const Networks *networks) {
 }
 
 bool networks_carry_peers(const Networks *networks, const struct sockaddr *local, bool configured) {
-    const Network *network = survey_by_address(&networks->survey, local);
+    const Network *network = interfaces_by_address(&networks->interfaces, local);
     return network && (network->trusted || network->kind == NETWORK_LOOPBACK ||
                        (configured && network->kind != NETWORK_LAN));
 }
 
 bool networks_is_private_to_host(const Networks *networks, const char *address) {
     struct sockaddr_storage place;
-    const Network *network = address_parse(address, &place)
-                                 ? survey_by_address(&networks->survey, (struct sockaddr *)&place)
-                                 : NULL;
+    const Network *network =
+        address_parse(address, &place)
+            ? interfaces_by_address(&networks->interfaces, (struct sockaddr *)&place)
+            : NULL;
     return network && !network->trusted &&
            (network->kind == NETWORK_LOOPBACK || network->kind == NETWORK_CONTAINER);
 }

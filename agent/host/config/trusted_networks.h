@@ -7,7 +7,7 @@
 
 typedef struct {
     Loop *loop;
-    Survey survey;
+    Interfaces interfaces;
     Text trusted;   /* a line for each: the subnet, and the gateway's MAC address or "-" */
     int sockets[2]; /* changes of links, and of the clock, which jumps after a suspend */
     uv_poll_t polls[2];

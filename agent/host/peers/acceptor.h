@@ -11,8 +11,8 @@ typedef struct {
     int port; /* the wanted one, until there has been a listener */
     Listener *listeners[NETWORK_COUNT_MAX];
     size_t count;
-} Gate;
+} Acceptor;
 
 /* Listens on each trusted network and on no other; if not `open`, on none. Takes any free port if
  * the wanted one is taken. Closes the links that run over any other network. */
-void gate_update(Gate *gate, bool open);
+void acceptor_update(Acceptor *acceptor, bool open);

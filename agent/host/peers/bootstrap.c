@@ -219,11 +219,11 @@ void bootstrap_start(Bootstrap *bootstrap, Dialler *dialler, const Settings *set
 }
 
 /* On the first trusted network, by IPv4 if it has that. */
-static Address own_address(const Survey *survey, int port) {
+static Address own_address(const Interfaces *interfaces, int port) {
     Address address = {0};
-    for (size_t i = 0; port && i < survey->prefix_count; i++) {
-        const Prefix6 *prefix = &survey->prefixes[i];
-        const Network *network = survey_by_index(survey, prefix->index);
+    for (size_t i = 0; port && i < interfaces->prefix_count; i++) {
+        const Prefix6 *prefix = &interfaces->prefixes[i];
+        const Network *network = interfaces_by_index(interfaces, prefix->index);
         struct sockaddr_in6 host = {.sin6_family = AF_INET6, .sin6_addr = prefix->address};
         Address other = address_of(&prefix->address, port);
         if (network && network->trusted && !address_is_special((struct sockaddr *)&host) &&
@@ -235,7 +235,7 @@ static Address own_address(const Survey *survey, int port) {
 
 void bootstrap_update(Bootstrap *bootstrap, int port) {
     const Settings *settings = bootstrap->settings;
-    Address address = own_address(&bootstrap->dialler->networks->survey, port);
+    Address address = own_address(&bootstrap->dialler->networks->interfaces, port);
     node_set_address(node_of(bootstrap), &address);
     node_set_bootstrap(node_of(bootstrap), bootstrap->servers.size);
     if (!settings->aloof && !settings->bootstrap.count &&

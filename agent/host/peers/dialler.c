@@ -27,7 +27,7 @@ typedef struct {
     bool identified;
     Id id;
     TargetState state;
-    Dial *dial;
+    Connect *dial;
     int64_t backoff;
     int64_t dialled_at;
     int64_t linked_at;
@@ -40,7 +40,7 @@ static Loop *loop_of(const Target *target) {
 }
 
 static void target_free(Target *target) {
-    dial_cancel(&target->dial);
+    connect_cancel(&target->dial);
     loop_cancel(loop_of(target), &target->timer);
     list_remove(&target->member);
     target->dialler->count--;
@@ -122,7 +122,7 @@ static void ask_for_members(Dialler *dialler) {
 }
 
 bool dialler_admits(const Dialler *dialler, const struct sockaddr *address, bool only_on_subnet) {
-    const Network *network = survey_by_address(&dialler->networks->survey, address);
+    const Network *network = interfaces_by_address(&dialler->networks->interfaces, address);
     if (address_is_special(address) || network || only_on_subnet)
         return !address_is_special(address) && network && network->trusted;
     return address_is_private(address) || dialler->group->state == GROUP_MEMBER;
@@ -175,8 +175,8 @@ static void dial(Target *target, const char *host) {
     target->state = TARGET_DIALLING;
     target->dialled_at = loop_now(loop_of(target));
     loop_cancel(loop_of(target), &target->timer);
-    target->dial = dial_start(target->dialler->transfers, span_of(host), target->port, NULL,
-                              DIAL_TIMEOUT, on_dialled, target);
+    target->dial = connect_start(target->dialler->multi, span_of(host), target->port, NULL,
+                                 DIAL_TIMEOUT, on_dialled, target);
 }
 
 static void dial_by_name(Target *target) {
@@ -184,7 +184,7 @@ static void dial_by_name(Target *target) {
         dial(target, target->name);
         return;
     }
-    char *host = dial_look_up_quietly(target->name);
+    char *host = connect_look_up_quietly(target->name);
     if (host || target->reached) {
         dial(target, host ? host : target->reached);
     } else {
@@ -285,13 +285,10 @@ static void on_link_closed(void *owner, void *dialled_by, const Id *id) {
     }
 }
 
-void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Networks *networks,
+void dialler_init(Dialler *dialler, Links *links, Multi *multi, const Networks *networks,
                   const Group *group) {
-    *dialler = (Dialler){.links = links,
-                         .transfers = transfers,
-                         .networks = networks,
-                         .group = group,
-                         .ask.fire = on_ask};
+    *dialler = (Dialler){
+        .links = links, .multi = multi, .networks = networks, .group = group, .ask.fire = on_ask};
     list_init(&dialler->targets);
     links->closed = on_link_closed;
     links->owner = dialler;
@@ -441,7 +438,7 @@ void dialler_stop(Dialler *dialler) {
     dialler->stopped = true;
     loop_cancel(dialler->links->loop, &dialler->ask);
     LIST_EACH (target, &dialler->targets, Target, member) {
-        dial_cancel(&target->dial);
+        connect_cancel(&target->dial);
         loop_cancel(loop_of(target), &target->timer);
     }
 }

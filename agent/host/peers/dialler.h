@@ -9,7 +9,7 @@
 
 typedef struct {
     Links *links;
-    Transfers *transfers;
+    Multi *multi;
     const Networks *networks;
     const Group *group;
     Discovery *discovery; /* set before any sighting */
@@ -22,7 +22,7 @@ typedef struct {
     bool stopped;
 } Dialler;
 
-void dialler_init(Dialler *dialler, Links *links, Transfers *transfers, const Networks *networks,
+void dialler_init(Dialler *dialler, Links *links, Multi *multi, const Networks *networks,
                   const Group *group);
 /* `address` is HOST[:PORT], and known to be well formed. */
 void dialler_add(Dialler *dialler, const char *address);

@@ -190,7 +190,7 @@ static bool is_plain_get(const HttpRequest *http) {
 static Turn hand_to_node(Client *client, RequestParser *parser, RequestBody *body) {
     HttpRequest *http = &parser->request;
     Turn turn = {NULL, NULL, http->minor_version, parser->keep_alive, is_plain_get(http)};
-    signs_note_request(client->proxy->signs, &http->fields);
+    diagnostics_note_request(client->proxy->diagnostics, &http->fields);
     if (client->proxy->settings->log_urls)
         turn.log_line = string_printf("%s %s", http->method, http->target);
     turn.request = request_begin(client->proxy->node, http, client, body);
@@ -286,7 +286,7 @@ static bool read_head(Client *client) {
     bool is_placed = place_request(client, http);
     bool is_tunnel = is_placed && tunnel_is_asked_for(http);
     if (is_tunnel)
-        signs_note_request(client->proxy->signs, &http->fields);
+        diagnostics_note_request(client->proxy->diagnostics, &http->fields);
     if (!is_placed)
         refuse(client,
                failure_of(421, "bad-request",

@@ -13,7 +13,7 @@ typedef struct {
     Transfer transfer;
     const Origin *origin;
     Loop *loop;
-    Fetch *fetch;
+    OriginFetch *fetch;
     char *host;
     bool answers_head;
     struct curl_slist *fields;
@@ -48,7 +48,7 @@ static void end(Call *call, Failure failure) {
 }
 
 static void complete(Call *call) {
-    Fetch *fetch = call->fetch;
+    OriginFetch *fetch = call->fetch;
     Failure failure = call->failure;
     transfer_deinit(&call->transfer);
     loop_cancel(call->loop, &call->step);
@@ -59,7 +59,7 @@ static void complete(Call *call) {
     text_deinit(&call->head);
     free(call->host);
     free(call);
-    fetch_on_end(fetch, failure.status ? &failure : NULL);
+    origin_fetch_on_end(fetch, failure.status ? &failure : NULL);
 }
 
 static void refuse(Call *call, const char *cause) {
@@ -94,7 +94,7 @@ static void deliver_head(Call *call, OriginHead *head) {
     } else if (status < 200 && ++call->interims > INTERIM_COUNT_MAX) {
         refuse(call, "its interim responses do not end");
     } else if (status < 200) {
-        fetch_on_interim(call->fetch, &head->response);
+        origin_fetch_on_interim(call->fetch, &head->response);
     } else if (status == 407 && call->transfer.via_parent) {
         end(call, transfer_parent_refusal(status));
     } else if ((error = http_response_framing(&head->response, call->answers_head, &head->framing,
@@ -104,9 +104,9 @@ static void deliver_head(Call *call, OriginHead *head) {
         call->state = CALL_BODY;
         head->local_address = is_from_local_address(call);
         if (!head->local_address)
-            signs_note_response(call->origin->signs, call->host, &head->response.fields,
-                                env_wall(&call->loop->env));
-        fetch_on_head(call->fetch, head);
+            diagnostics_note_response(call->origin->diagnostics, call->host, &head->response.fields,
+                                      env_wall(&call->loop->env));
+        origin_fetch_on_head(call->fetch, head);
     }
 }
 
@@ -143,7 +143,7 @@ static size_t on_body(char *data, size_t unit, size_t count, void *context) {
     if (call->wants_pause)
         return CURL_WRITEFUNC_PAUSE;
     if (size)
-        fetch_on_data(call->fetch, (const uint8_t *)data, size);
+        origin_fetch_on_data(call->fetch, (const uint8_t *)data, size);
     return size;
 }
 
@@ -270,8 +270,8 @@ static curl_socket_t open_if_public(void *context, curlsocktype purpose, struct 
     (void)purpose;
     const Origin *origin = context;
     const Strings *allowed = &origin->settings->fetch_allow;
-    bool may =
-        address_is_public(&to->addr) && !survey_by_address(&origin->networks->survey, &to->addr);
+    bool may = address_is_public(&to->addr) &&
+               !interfaces_by_address(&origin->networks->interfaces, &to->addr);
     for (size_t i = 0; i < allowed->count; i++)
         may |= address_is_in(&to->addr, allowed->items[i]);
     return may ? socket(to->family, to->socktype | SOCK_CLOEXEC, to->protocol) : CURL_SOCKET_BAD;
@@ -294,12 +294,12 @@ static void guard_destination(Call *call, const Url *url) {
     curl_easy_setopt(call->transfer.easy, CURLOPT_OPENSOCKETDATA, call->origin);
 }
 
-static void *start(void *context, const OriginRequest *request, Fetch *fetch) {
+static void *start(void *context, const OriginRequest *request, OriginFetch *fetch) {
     const Origin *origin = context;
     Call *call = NEW(Call);
     call->transfer.done = on_done;
     call->origin = origin;
-    call->loop = transfers_loop(origin->transfers);
+    call->loop = multi_loop(origin->multi);
     call->fetch = fetch;
     call->host = span_copy(request->url->host);
     call->active_at = loop_now(call->loop);
@@ -308,7 +308,7 @@ static void *start(void *context, const OriginRequest *request, Fetch *fetch) {
 
     char *url = string_printf("%s://%s:%d/", request->url->secure ? "https" : "http", call->host,
                               request->url->port);
-    transfer_init(&call->transfer, origin->transfers, url, true, request->connect_timeout);
+    transfer_init(&call->transfer, origin->multi, url, true, request->connect_timeout);
     free(url);
     CURL *easy = call->transfer.easy;
     curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, on_header_line);

@@ -20,9 +20,9 @@ void request_body_leave(RequestBody **body, Timer **side);
 
 /* The context of origin_port. */
 typedef struct {
-    Transfers *transfers;
+    Multi *multi;
     const Networks *networks;
-    Signs *signs;
+    Diagnostics *diagnostics;
     const Settings *settings;
 } Origin;
 

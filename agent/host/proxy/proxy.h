@@ -19,9 +19,9 @@ typedef struct {
 typedef struct {
     Loop *loop;
     Node *node;
-    Transfers *transfers;
+    Multi *multi;
     const Settings *settings;
-    Signs *signs;
+    Diagnostics *diagnostics;
     /* Writes the whole response to a request that is for the proxy itself. */
     void (*answer)(void *owner, const HttpRequest *http, Text *out);
     void *owner;

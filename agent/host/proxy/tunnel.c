@@ -26,7 +26,7 @@ struct Tunnel {
     TunnelState state;
     Side client;
     Side origin;
-    Dial *dial;
+    Connect *dial;
     bool answered;
     char *host;
     bool secure;   /* an upgrade inside TLS */
@@ -77,7 +77,7 @@ static void fail(Tunnel *tunnel, const Failure *failure) {
 }
 
 static void abort_tunnel(Tunnel *tunnel) {
-    dial_cancel(&tunnel->dial);
+    connect_cancel(&tunnel->dial);
     if (tunnel->client.stream)
         stream_close(tunnel->client.stream);
     if (tunnel->origin.stream)
@@ -99,7 +99,8 @@ static void count_to_client(Tunnel *tunnel, size_t size) {
         return;
     if (!tunnel->noted)
         tunnel->user = socket_remote_user(stream_socket(tunnel->client.stream));
-    signs_note_tunnelled(tunnel->proxy->signs, tunnel->host, tunnel->user, tunnel->unnoted);
+    diagnostics_note_tunnelled(tunnel->proxy->diagnostics, tunnel->host, tunnel->user,
+                               tunnel->unnoted);
     tunnel->noted += tunnel->unnoted;
     tunnel->unnoted = 0;
 }
@@ -215,7 +216,7 @@ static void on_closed(void *owner) {
     Stream *other = other_side(side)->stream;
     bool insecure = stream_tls_failed(side->stream);
     side->stream = NULL;
-    dial_cancel(&tunnel->dial);
+    connect_cancel(&tunnel->dial);
     if (!other) {
         loop_cancel(tunnel->proxy->loop, &tunnel->deadline);
         list_remove(&tunnel->member);
@@ -323,8 +324,8 @@ void tunnel_open(Proxy *proxy, Stream *client, const HttpRequest *http, Span ear
     if (!is_connect)
         write_upgrade_request(http, &url, &fields, &tunnel->request);
     tunnel->dial =
-        dial_start(proxy->transfers, url.host, url.port, &fields,
-                   min64(CONNECT_TIMEOUT, proxy->settings->origin_timeout), on_dialled, tunnel);
+        connect_start(proxy->multi, url.host, url.port, &fields,
+                      min64(CONNECT_TIMEOUT, proxy->settings->origin_timeout), on_dialled, tunnel);
     fields_deinit(&fields);
 }
 

@@ -10,41 +10,44 @@
 #include <stdio.h>
 #include <unistd.h>
 
-void signs_note_request(Signs *signs, const Fields *request) {
-    signs->requests++;
-    signs->browser_requests += span_starts(span_of(fields_get(request, "User-Agent")), "Mozilla");
+void diagnostics_note_request(Diagnostics *diagnostics, const Fields *request) {
+    diagnostics->requests++;
+    diagnostics->browser_requests +=
+        span_starts(span_of(fields_get(request, "User-Agent")), "Mozilla");
 }
 
-void signs_note_response(Signs *signs, const char *host, const Fields *response, int64_t now) {
+void diagnostics_note_response(Diagnostics *diagnostics, const char *host, const Fields *response,
+                               int64_t now) {
     int64_t date = 0;
     /* The Date of a response from another cache is not that of today. */
     if (fields_get(response, "Age") || !http_date_of(response, "Date", now, &date))
         return;
     ClockSample sample = {crypto_md5(host, strlen(host)), now - date};
-    for (size_t i = 0; i < signs->clock_count && i < CLOCK_SAMPLES; i++) {
-        if (id_equal(&signs->clocks[i].host, &sample.host)) {
-            signs->clocks[i] = sample;
+    for (size_t i = 0; i < diagnostics->clock_count && i < CLOCK_SAMPLES; i++) {
+        if (id_equal(&diagnostics->clocks[i].host, &sample.host)) {
+            diagnostics->clocks[i] = sample;
             return;
         }
     }
-    signs->clocks[signs->clock_count++ % CLOCK_SAMPLES] = sample;
+    diagnostics->clocks[diagnostics->clock_count++ % CLOCK_SAMPLES] = sample;
 }
 
-int64_t signs_clock_skew(const Signs *signs) {
+int64_t diagnostics_clock_skew(const Diagnostics *diagnostics) {
     int64_t least = ENDLESS;
     int64_t most = -ENDLESS;
-    for (size_t i = 0; i < signs->clock_count && i < CLOCK_SAMPLES; i++) {
-        least = min64(least, signs->clocks[i].skew);
-        most = max64(most, signs->clocks[i].skew);
+    for (size_t i = 0; i < diagnostics->clock_count && i < CLOCK_SAMPLES; i++) {
+        least = min64(least, diagnostics->clocks[i].skew);
+        most = max64(most, diagnostics->clocks[i].skew);
     }
     /* One site's clock is as likely to be wrong as ours. */
-    return signs->clock_count < 2 ? 0 : least > 0 ? least : min64(most, 0);
+    return diagnostics->clock_count < 2 ? 0 : least > 0 ? least : min64(most, 0);
 }
 
-void signs_note_tunnelled(Signs *signs, const char *host, uid_t user, int64_t bytes) {
-    TunnelledHost *least = &signs->hosts[0];
+void diagnostics_note_tunnelled(Diagnostics *diagnostics, const char *host, uid_t user,
+                                int64_t bytes) {
+    TunnelledHost *least = &diagnostics->hosts[0];
     for (size_t i = 0; i < TUNNELLED_HOSTS_KEPT; i++) {
-        TunnelledHost *known = &signs->hosts[i];
+        TunnelledHost *known = &diagnostics->hosts[i];
         if (known->user == user && span_is(span_of(known->host), host)) {
             known->bytes += bytes;
             return;
@@ -56,8 +59,8 @@ void signs_note_tunnelled(Signs *signs, const char *host, uid_t user, int64_t by
     snprintf(least->host, sizeof least->host, "%s", host);
 }
 
-void signs_forget_hosts(Signs *signs) {
-    memset(signs->hosts, 0, sizeof signs->hosts);
+void diagnostics_forget_hosts(Diagnostics *diagnostics) {
+    memset(diagnostics->hosts, 0, sizeof diagnostics->hosts);
 }
 
 typedef union {

@@ -24,15 +24,17 @@ typedef struct {
     ClockSample clocks[CLOCK_SAMPLES];
     size_t clock_count;
     TunnelledHost hosts[TUNNELLED_HOSTS_KEPT];
-} Signs;
+} Diagnostics;
 
-void signs_note_request(Signs *signs, const Fields *request);
-void signs_note_response(Signs *signs, const char *host, const Fields *response, int64_t now);
-void signs_note_tunnelled(Signs *signs, const char *host, uid_t user, int64_t bytes);
-void signs_forget_hosts(Signs *signs);
+void diagnostics_note_request(Diagnostics *diagnostics, const Fields *request);
+void diagnostics_note_response(Diagnostics *diagnostics, const char *host, const Fields *response,
+                               int64_t now);
+void diagnostics_note_tunnelled(Diagnostics *diagnostics, const char *host, uid_t user,
+                                int64_t bytes);
+void diagnostics_forget_hosts(Diagnostics *diagnostics);
 
 /* Milliseconds by which this computer's clock is ahead of every origin's, or behind; else 0. */
-int64_t signs_clock_skew(const Signs *signs);
+int64_t diagnostics_clock_skew(const Diagnostics *diagnostics);
 
 /* Who owns the other end of a TCP connection within this computer; -1 if that cannot be told. */
 uid_t socket_remote_user(int socket);

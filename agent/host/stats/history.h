@@ -5,37 +5,37 @@
 #include "host/sys/loop.h"
 
 typedef enum {
-    LEDGER_LOCAL,
-    LEDGER_PEER,
-    LEDGER_ORIGIN,
-    LEDGER_SERVED,
-    LEDGER_TUNNELLED,
-    LEDGER_COLUMNS
-} LedgerColumn;
+    HISTORY_LOCAL,
+    HISTORY_PEER,
+    HISTORY_ORIGIN,
+    HISTORY_SERVED,
+    HISTORY_TUNNELLED,
+    HISTORY_COLUMNS
+} HistoryColumn;
 
 typedef struct {
     int64_t start; /* in seconds since 1970 */
-    int64_t bytes[LEDGER_COLUMNS];
-} LedgerRow;
+    int64_t bytes[HISTORY_COLUMNS];
+} HistoryRow;
 
 typedef struct {
     Loop *loop;
-    LedgerRow total; /* its start is that of the first run */
-    LedgerRow counted;
-    LedgerRow hours[LEDGER_HOURS]; /* those with any traffic, the oldest first */
+    HistoryRow total; /* its start is that of the first run */
+    HistoryRow counted;
+    HistoryRow hours[HISTORY_HOURS]; /* those with any traffic, the oldest first */
     size_t count;
     bool is_unsaved;
     Timer save;
     uv_work_t work;
     char *being_written;
-} Ledger;
+} History;
 
-void ledger_open(Ledger *ledger, Loop *loop);
+void history_open(History *history, Loop *loop);
 /* Books what has been added to these counts, which start with the agent, to the present hour. */
-void ledger_note(Ledger *ledger, const LedgerRow *counts);
+void history_note(History *history, const HistoryRow *counts);
 /* After the loop has run out. */
-void ledger_close(Ledger *ledger);
+void history_close(History *history);
 
 /* What did not cross the uplink. */
-int64_t ledger_saved(const LedgerRow *row);
-int64_t ledger_saved_today(const Ledger *ledger);
+int64_t history_saved(const HistoryRow *row);
+int64_t history_saved_today(const History *history);

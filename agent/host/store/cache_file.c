@@ -56,7 +56,7 @@ static const char *lock(CacheFile *file) {
     return "another agent is using it";
 }
 
-const char *cache_file_open(CacheFile *file, Database *writer, ReadConnections *reader) {
+const char *cache_file_open(CacheFile *file, Database *writer, DbRead *reader) {
     const char *cause = file->lock < 0 ? lock(file) : NULL;
     if (cause)
         return cause;
@@ -70,5 +70,5 @@ const char *cache_file_open(CacheFile *file, Database *writer, ReadConnections *
         return "a newer version of nearcache made it";
     if (opening != DATABASE_OPEN)
         return sqlite3_errstr(writer->error);
-    return reader_open(reader, file->path);
+    return db_read_open(reader, file->path);
 }

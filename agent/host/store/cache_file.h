@@ -14,7 +14,7 @@ typedef struct {
 void cache_file_init(CacheFile *file, const char *directory);
 void cache_file_deinit(CacheFile *file);
 /* Returns why the cache cannot be used, or NULL. Close both connections whatever it returns. */
-const char *cache_file_open(CacheFile *file, Database *writer, ReadConnections *reader);
+const char *cache_file_open(CacheFile *file, Database *writer, DbRead *reader);
 /* No connection must be open. */
 void cache_file_set_aside(CacheFile *file);
 /* Deletes what was set aside, if this agent has the directory. */

@@ -11,17 +11,17 @@ static const char *open_one(Database *database, const char *path, int64_t cache_
     return NULL;
 }
 
-const char *reader_open(ReadConnections *connections, const char *path) {
+const char *db_read_open(DbRead *connections, const char *path) {
     const char *cause = open_one(&connections->records, path, STORE_RECORDS_CACHE);
     return cause ? cause : open_one(&connections->bodies, path, STORE_BODIES_CACHE);
 }
 
-void reader_close(ReadConnections *connections) {
+void db_read_close(DbRead *connections) {
     database_close(&connections->records);
     database_close(&connections->bodies);
 }
 
-bool reader_has_met_damage(const ReadConnections *connections) {
+bool db_read_has_met_damage(const DbRead *connections) {
     return connections->records.has_met_damage || connections->bodies.has_met_damage;
 }
 
@@ -134,7 +134,7 @@ static void list_shared(Database *database, StoreOp *op) {
     }
 }
 
-void reader_apply_one(Database *records, Database *bodies, StoreOp *op) {
+void db_read_apply_one(Database *records, Database *bodies, StoreOp *op) {
     records->error = bodies->error = 0;
     if (op->kind == STORE_LOOKUP)
         look_up(records, bodies, op);
@@ -145,13 +145,13 @@ void reader_apply_one(Database *records, Database *bodies, StoreOp *op) {
     op->succeeded = !records->error && !bodies->error;
 }
 
-void reader_apply(ReadConnections *connections, List *batch) {
+void db_read_apply(DbRead *connections, List *batch) {
     Database *both[] = {&connections->records, &connections->bodies};
     bool are_several = batch->next != batch->previous;
     for (size_t i = 0; are_several && i < COUNT_OF(both); i++)
         database_value(both[i], database_query(both[i], "BEGIN", ""));
     LIST_EACH (op, batch, StoreOp, member)
-        reader_apply_one(&connections->records, &connections->bodies, op);
+        db_read_apply_one(&connections->records, &connections->bodies, op);
     for (size_t i = 0; i < COUNT_OF(both); i++) {
         if (!sqlite3_get_autocommit(both[i]->sqlite))
             database_value(both[i], database_query(both[i], "ROLLBACK", ""));

@@ -8,14 +8,14 @@
 typedef struct {
     Database records;
     Database bodies;
-} ReadConnections;
+} DbRead;
 
 /* Returns why not, or NULL. Close them whatever this returns. */
-const char *reader_open(ReadConnections *connections, const char *path);
-void reader_close(ReadConnections *connections);
-bool reader_has_met_damage(const ReadConnections *connections);
+const char *db_read_open(DbRead *connections, const char *path);
+void db_read_close(DbRead *connections);
+bool db_read_has_met_damage(const DbRead *connections);
 
 /* Carries out a STORE_LOOKUP, STORE_READ or STORE_LIST. The two connections may be one. */
-void reader_apply_one(Database *records, Database *bodies, StoreOp *op);
+void db_read_apply_one(Database *records, Database *bodies, StoreOp *op);
 /* A list of them, in one transaction on each connection. */
-void reader_apply(ReadConnections *connections, List *batch);
+void db_read_apply(DbRead *connections, List *batch);

@@ -17,17 +17,17 @@ int64_t disk_free(const char *directory) {
     return statvfs(directory, &disk) ? 0 : (int64_t)(disk.f_bavail * disk.f_frsize);
 }
 
-static int64_t value_of(Writer *writer, const char *sql) {
+static int64_t value_of(DbWrite *writer, const char *sql) {
     return database_value(&writer->database, database_query(&writer->database, sql, ""));
 }
 
-static void load_totals(Writer *writer) {
+static void load_totals(DbWrite *writer) {
     writer->objects = value_of(writer, "SELECT objects FROM totals");
     writer->bytes = value_of(writer, "SELECT bytes FROM totals");
     writer->clock = value_of(writer, "SELECT clock FROM totals") & (ENDLESS - 1);
 }
 
-void writer_init(Writer *writer, const char *directory, int64_t limit) {
+void db_write_init(DbWrite *writer, const char *directory, int64_t limit) {
     writer->directory = directory;
     writer->limit = limit;
     table_init(&writer->pins, 0);
@@ -35,7 +35,7 @@ void writer_init(Writer *writer, const char *directory, int64_t limit) {
     load_totals(writer);
 }
 
-static void set_pinned(Writer *writer, int64_t key, bool pinned) {
+static void set_pinned(DbWrite *writer, int64_t key, bool pinned) {
     Id id = id_of_number((uint64_t)key);
     Pin *pin = TABLE_FIND(&writer->pins, &id, Pin, item);
     if (pinned && !pin) {
@@ -50,7 +50,7 @@ static void set_pinned(Writer *writer, int64_t key, bool pinned) {
     }
 }
 
-void writer_deinit(Writer *writer) {
+void db_write_deinit(DbWrite *writer) {
     LIST_EACH (pin, &writer->pin_list, Pin, member)
         free(pin);
     table_deinit(&writer->pins);
@@ -58,25 +58,25 @@ void writer_deinit(Writer *writer) {
     database_close(&writer->database);
 }
 
-static int64_t page_bytes(Writer *writer, const char *count_sql) {
+static int64_t page_bytes(DbWrite *writer, const char *count_sql) {
     return value_of(writer, count_sql) * 16 * KIB;
 }
 
-static int64_t file_size(Writer *writer) {
+static int64_t file_size(DbWrite *writer) {
     return page_bytes(writer, "PRAGMA page_count");
 }
 
-static int64_t free_size(Writer *writer) {
+static int64_t free_size(DbWrite *writer) {
     return page_bytes(writer, "PRAGMA freelist_count");
 }
 
 /* Returns whether a row changed. */
-static bool change(Writer *writer, sqlite3_stmt *statement) {
+static bool change(DbWrite *writer, sqlite3_stmt *statement) {
     database_value(&writer->database, statement);
     return !writer->database.error && sqlite3_changes(writer->database.sqlite) > 0;
 }
 
-static bool delete_object(Writer *writer, int64_t key) {
+static bool delete_object(DbWrite *writer, int64_t key) {
     Database *database = &writer->database;
     int64_t size = database_value(
         database, database_query(database, "SELECT size FROM objects WHERE key = ?", "i", key));
@@ -90,7 +90,7 @@ static bool delete_object(Writer *writer, int64_t key) {
     return true;
 }
 
-static bool find_victim(Writer *writer, int64_t spared, Eviction *victim) {
+static bool find_victim(DbWrite *writer, int64_t spared, Eviction *victim) {
     Database *database = &writer->database;
     sqlite3_stmt *rows = database_query(
         database, "SELECT key, id, summary NOT NULL FROM objects ORDER BY priority", "");
@@ -108,7 +108,7 @@ static bool find_victim(Writer *writer, int64_t spared, Eviction *victim) {
     return false;
 }
 
-static bool make_room(Writer *writer, int64_t size, int64_t spared) {
+static bool make_room(DbWrite *writer, int64_t size, int64_t spared) {
     Database *database = &writer->database;
     Evictions *evictions = &writer->evictions;
     while (file_size(writer) - free_size(writer) + size > writer->room) {
@@ -132,12 +132,12 @@ static int64_t record_checksum(const StoreOp *op) {
     return (int64_t)database_checksum(op->key, -1, op->record.data, op->record.size);
 }
 
-static int64_t priority_for(Writer *writer, const StoreOp *op) {
+static int64_t priority_for(DbWrite *writer, const StoreOp *op) {
     writer->clock = replacement_advance(writer->clock, 0, writer->limit);
     return writer->clock - op->weight - op->crowding;
 }
 
-static bool create_object(Writer *writer, const StoreOp *op) {
+static bool create_object(DbWrite *writer, const StoreOp *op) {
     static const char insert[] = "INSERT INTO objects (key, id, priority, crowding, uses, checksum,"
                                  " summary, record) VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
     if (!make_room(writer, (int64_t)op->record.size, 0) ||
@@ -151,7 +151,7 @@ static bool create_object(Writer *writer, const StoreOp *op) {
     return true;
 }
 
-static bool write_chunk(Writer *writer, const StoreOp *op) {
+static bool write_chunk(DbWrite *writer, const StoreOp *op) {
     Database *database = &writer->database;
     int64_t size = (int64_t)op->data.size;
     int64_t checksum =
@@ -173,7 +173,7 @@ static bool write_chunk(Writer *writer, const StoreOp *op) {
                        "iii", size, op->offset + size, op->key));
 }
 
-static bool purge_url(Writer *writer, StoreOp *op) {
+static bool purge_url(DbWrite *writer, StoreOp *op) {
     Database *database = &writer->database;
     database_run(database, "PRAGMA secure_delete = ON");
     op->count = 0;
@@ -188,7 +188,7 @@ static bool purge_url(Writer *writer, StoreOp *op) {
 }
 
 /* Overwriting gigabytes would take minutes, and the file is cut down to its first pages anyway. */
-static bool purge_all(Writer *writer, StoreOp *op) {
+static bool purge_all(DbWrite *writer, StoreOp *op) {
     database_run(&writer->database, "DELETE FROM chunks; DELETE FROM objects");
     op->count = writer->objects;
     writer->objects = writer->bytes = 0;
@@ -196,7 +196,7 @@ static bool purge_all(Writer *writer, StoreOp *op) {
     return true;
 }
 
-static bool update_record(Writer *writer, const StoreOp *op) {
+static bool update_record(DbWrite *writer, const StoreOp *op) {
     static const char update[] =
         "UPDATE objects SET checksum = ?, summary = ?, record = ? WHERE key = ?";
     return change(writer, database_query(&writer->database, update, "ibbi", record_checksum(op),
@@ -204,7 +204,7 @@ static bool update_record(Writer *writer, const StoreOp *op) {
                                          op->record.size, op->key));
 }
 
-static bool touch(Writer *writer, const StoreOp *op) {
+static bool touch(DbWrite *writer, const StoreOp *op) {
     static const char update[] =
         "UPDATE objects SET priority = ?, crowding = ?, uses = ? WHERE key = ?";
     /* The clock passes a whole flock of touches at the first, so that their order is kept. */
@@ -216,14 +216,14 @@ static bool touch(Writer *writer, const StoreOp *op) {
     return exists;
 }
 
-static bool crowd(Writer *writer, const StoreOp *op) {
+static bool crowd(DbWrite *writer, const StoreOp *op) {
     static const char update[] =
         "UPDATE objects SET priority = priority + crowding - ?1, crowding = ?1"
         " WHERE id = ?2 AND crowding != ?1";
     return change(writer, database_query(&writer->database, update, "id", op->crowding, &op->id));
 }
 
-static bool apply_one(Writer *writer, StoreOp *op) {
+static bool apply_one(DbWrite *writer, StoreOp *op) {
     switch (op->kind) {
     case STORE_CREATE:
         return create_object(writer, op);
@@ -247,7 +247,7 @@ static bool apply_one(Writer *writer, StoreOp *op) {
 }
 
 /* Applies the operations from `first` up to `end` as a whole or not at all. */
-static bool transact(Writer *writer, List *first, const List *end) {
+static bool transact(DbWrite *writer, List *first, const List *end) {
     Database *database = &writer->database;
     size_t evictions = writer->evictions.count;
     database->error = 0;
@@ -284,7 +284,7 @@ static bool transact(Writer *writer, List *first, const List *end) {
     return false;
 }
 
-void writer_apply(Writer *writer, List *ops) {
+void db_write_apply(DbWrite *writer, List *ops) {
     /* One failure need not take the others with it. A lock would fail each of them slowly. */
     if (!transact(writer, ops->next, ops) && ops->next != ops->previous) {
         for (List *link = ops->next; link != ops && writer->error != SQLITE_BUSY; link = link->next)
@@ -293,14 +293,14 @@ void writer_apply(Writer *writer, List *ops) {
     LIST_EACH (op, ops, StoreOp, member) {
         writer->database.error = 0;
         if (op->kind == STORE_LOOKUP || op->kind == STORE_LIST)
-            reader_apply_one(&writer->database, &writer->database, op);
+            db_read_apply_one(&writer->database, &writer->database, op);
         if (op->kind == STORE_PURGE || op->kind == STORE_PURGE_ALL)
             database_run(&writer->database,
                          "PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)");
     }
 }
 
-void writer_tidy(Writer *writer) {
+void db_write_tidy(DbWrite *writer) {
     Database *database = &writer->database;
     database->error = 0;
     char *vacuum = string_printf("PRAGMA incremental_vacuum(%d)", STORE_VACUUM_PAGES);

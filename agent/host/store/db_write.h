@@ -29,16 +29,16 @@ typedef struct {
     Evictions evictions; /* committed; the caller takes them */
     bool has_freed;      /* since it was last tidied */
     int error;           /* of the last change */
-} Writer;
+} DbWrite;
 
 /* The database is open already. */
-void writer_init(Writer *writer, const char *directory, int64_t limit);
-void writer_deinit(Writer *writer);
+void db_write_init(DbWrite *writer, const char *directory, int64_t limit);
+void db_write_deinit(DbWrite *writer);
 
 /* Carries out the operations, in one transaction if they all succeed. With none, only evicts. */
-void writer_apply(Writer *writer, List *ops);
+void db_write_apply(DbWrite *writer, List *ops);
 /* Hands some free space back to the disk. Clears has_freed when there is no more. */
-void writer_tidy(Writer *writer);
+void db_write_tidy(DbWrite *writer);
 
 /* Bytes that an unprivileged user may still write there, or 0. */
 int64_t disk_free(const char *directory);

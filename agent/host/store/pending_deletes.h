@@ -10,12 +10,12 @@ typedef struct {
     const char *directory;
     Table by_key;
     List all;
-} Doubts;
+} PendingDeletes;
 
 /* Reads the notes of earlier runs. `directory` is kept. */
-void doubts_init(Doubts *doubts, const char *directory);
-void doubts_deinit(Doubts *doubts);
+void pending_deletes_init(PendingDeletes *deletes, const char *directory);
+void pending_deletes_deinit(PendingDeletes *deletes);
 /* Learns from an operation that the store has finished, or amends its results. */
-void doubts_review(Doubts *doubts, StoreOp *op);
+void pending_deletes_review(PendingDeletes *deletes, StoreOp *op);
 /* Adds a STORE_DELETE for the next few to `ops`. */
-void doubts_list_deletions(Doubts *doubts, List *ops);
+void pending_deletes_list_deletions(PendingDeletes *deletes, List *ops);

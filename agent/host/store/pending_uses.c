@@ -8,39 +8,39 @@ typedef struct {
     TableItem item;
     List member;
     StoreOp *op;
-} Touch;
+} PendingUse;
 
-void touches_init(Touches *touches, uint64_t seed) {
-    table_init(&touches->by_key, seed);
-    list_init(&touches->all);
+void pending_uses_init(PendingUses *pending_uses, uint64_t seed) {
+    table_init(&pending_uses->by_key, seed);
+    list_init(&pending_uses->all);
 }
 
-void touches_deinit(Touches *touches) {
-    table_deinit(&touches->by_key);
+void pending_uses_deinit(PendingUses *pending_uses) {
+    table_deinit(&pending_uses->by_key);
 }
 
-static Touch *find(const Touches *touches, int64_t key) {
+static PendingUse *find(const PendingUses *pending_uses, int64_t key) {
     Id id = id_of_number((uint64_t)key);
-    return TABLE_FIND(&touches->by_key, &id, Touch, item);
+    return TABLE_FIND(&pending_uses->by_key, &id, PendingUse, item);
 }
 
-void touches_add(Touches *touches, StoreOp *op) {
-    Touch *touch = find(touches, op->key);
+void pending_uses_add(PendingUses *pending_uses, StoreOp *op) {
+    PendingUse *touch = find(pending_uses, op->key);
     if (touch) {
         store_op_done(touch->op);
         list_remove(&touch->member);
     } else {
-        touch = NEW(Touch);
+        touch = NEW(PendingUse);
         touch->item.key = id_of_number((uint64_t)op->key);
-        table_insert(&touches->by_key, &touch->item);
+        table_insert(&pending_uses->by_key, &touch->item);
     }
     touch->op = op;
-    list_append(&touches->all, &touch->member);
+    list_append(&pending_uses->all, &touch->member);
 }
 
-void touches_amend(const Touches *touches, StoreOp *lookup) {
+void pending_uses_amend(const PendingUses *pending_uses, StoreOp *lookup) {
     for (int64_t i = 0; i < lookup->count; i++) {
-        const Touch *touch = find(touches, lookup->objects[i].key);
+        const PendingUse *touch = find(pending_uses, lookup->objects[i].key);
         if (touch)
             lookup->objects[i].uses = touch->op->uses;
     }
@@ -52,14 +52,14 @@ static int by_key(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
-void touches_take(Touches *touches, List *ops) {
-    size_t count = touches->by_key.count;
+void pending_uses_take(PendingUses *pending_uses, List *ops) {
+    size_t count = pending_uses->by_key.count;
     if (!count)
         return;
     StoreOp **sorted = alloc_raw(count * sizeof(StoreOp *));
     for (size_t i = 0; i < count; i++) {
-        Touch *touch = LIST_SHIFT(&touches->all, Touch, member);
-        table_remove(&touches->by_key, &touch->item);
+        PendingUse *touch = LIST_SHIFT(&pending_uses->all, PendingUse, member);
+        table_remove(&pending_uses->by_key, &touch->item);
         sorted[i] = touch->op;
         sorted[i]->offset = (int64_t)(count - 1 - i);
         free(touch);

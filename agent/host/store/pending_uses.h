@@ -8,15 +8,15 @@
 typedef struct {
     Table by_key;
     List all;
-} Touches;
+} PendingUses;
 
-void touches_init(Touches *touches, uint64_t seed);
+void pending_uses_init(PendingUses *pending_uses, uint64_t seed);
 /* None must be left. */
-void touches_deinit(Touches *touches);
+void pending_uses_deinit(PendingUses *pending_uses);
 /* Takes a STORE_TOUCH that nobody waits for, in place of an earlier one of its object. */
-void touches_add(Touches *touches, StoreOp *op);
+void pending_uses_add(PendingUses *pending_uses, StoreOp *op);
 /* Brings the results of a STORE_LOOKUP up to date. */
-void touches_amend(const Touches *touches, StoreOp *lookup);
+void pending_uses_amend(const PendingUses *pending_uses, StoreOp *lookup);
 /* Moves them all to `ops`, in the order of their rows. Each one's `offset` is how many came after
  * it, and the first one's `end` is their count. */
-void touches_take(Touches *touches, List *ops);
+void pending_uses_take(PendingUses *pending_uses, List *ops);

@@ -22,14 +22,14 @@ struct Store {
     char *problem;
     uv_async_t news;
     uv_thread_t threads[2];
-    Writer writer;
-    ReadConnections reader;
+    DbWrite writer;
+    DbRead reader;
 
     /* The loop's thread alone */
     Loop *loop;
-    Touches touches;
+    PendingUses pending_uses;
     Timer touches_due;
-    Doubts doubts;
+    PendingDeletes deletes;
     Timer deletions_due;
     Timer wake_reader;
     int64_t pending;
@@ -84,7 +84,7 @@ static void take_batch(Store *store, List *batch) {
 }
 
 static void report_batch(Store *store, List *batch) {
-    Writer *writer = &store->writer;
+    DbWrite *writer = &store->writer;
     move_all(batch, &store->done);
     for (size_t i = 0; i < writer->evictions.count; i++) {
         Evictions *all = &store->evictions;
@@ -105,7 +105,7 @@ static void run_writer(void *context) {
     List batch;
     list_init(&batch);
     /* The limit may be lower than at the last run. */
-    writer_apply(&store->writer, &batch);
+    db_write_apply(&store->writer, &batch);
     uv_mutex_lock(&store->mutex);
     report_batch(store, &batch);
     bool tidying = false;
@@ -113,7 +113,7 @@ static void run_writer(void *context) {
         if (!list_is_empty(&store->writes)) {
             take_batch(store, &batch);
             uv_mutex_unlock(&store->mutex);
-            writer_apply(&store->writer, &batch);
+            db_write_apply(&store->writer, &batch);
             uv_mutex_lock(&store->mutex);
             report_batch(store, &batch);
             tidying = false;
@@ -124,7 +124,7 @@ static void run_writer(void *context) {
                                         STORE_VACUUM_DELAY * UINT64_C(1000000));
         } else {
             uv_mutex_unlock(&store->mutex);
-            writer_tidy(&store->writer);
+            db_write_tidy(&store->writer);
             uv_mutex_lock(&store->mutex);
         }
     }
@@ -156,9 +156,9 @@ static void run_reader(void *context) {
             continue;
         }
         uv_mutex_unlock(&store->mutex);
-        reader_apply(&store->reader, &batch);
+        db_read_apply(&store->reader, &batch);
         uv_mutex_lock(&store->mutex);
-        store->is_corrupt |= reader_has_met_damage(&store->reader);
+        store->is_corrupt |= db_read_has_met_damage(&store->reader);
         move_all(&batch, &store->done);
         uv_mutex_unlock(&store->mutex);
         uv_async_send(&store->news);
@@ -219,7 +219,7 @@ static void open_database(Store *store) {
                                   "file is %s, and can be deleted.",
                                   store->file.aside));
     if (cause) {
-        reader_close(&store->reader);
+        db_read_close(&store->reader);
         database_close(&store->writer.database);
     }
 }
@@ -227,7 +227,7 @@ static void open_database(Store *store) {
 static void start_threads(Store *store) {
     if (!store->usable)
         return;
-    writer_init(&store->writer, store->file.directory, store->limit);
+    db_write_init(&store->writer, store->file.directory, store->limit);
     store->objects = store->written_objects = store->writer.objects;
     store->bytes = store->written_bytes = store->writer.bytes;
     if (uv_thread_create(&store->threads[0], run_writer, store) ||
@@ -250,9 +250,9 @@ static void close_database(Store *store) {
     for (size_t i = 0; i < COUNT_OF(store->threads); i++)
         uv_thread_join(&store->threads[i]);
     /* The last connection to close folds the journal into the file, if it can write. */
-    reader_close(&store->reader);
-    writer_deinit(&store->writer);
-    store->writer = (Writer){0};
+    db_read_close(&store->reader);
+    db_write_deinit(&store->writer);
+    store->writer = (DbWrite){0};
 }
 
 /* For damage deep in the file, which does not show when it is opened. */
@@ -268,7 +268,7 @@ static void start_anew(Store *store) {
 }
 
 static void plan_deletions(Store *store) {
-    if (store->usable && store->doubts.by_key.count)
+    if (store->usable && store->deletes.by_key.count)
         timer_set_by(&store->loop->timers, &store->deletions_due,
                      loop_now(store->loop) + STORE_RETRY);
 }
@@ -299,9 +299,9 @@ static void on_news(uv_async_t *handle) {
                                              "The disk may be failing.",
                                              store->file.directory));
         if (store->usable)
-            doubts_review(&store->doubts, op);
+            pending_deletes_review(&store->deletes, op);
         if (op->kind == STORE_LOOKUP)
-            touches_amend(&store->touches, op);
+            pending_uses_amend(&store->pending_uses, op);
         count(store, op, -1);
         store_op_done(op);
     }
@@ -351,14 +351,14 @@ static void on_deletions_due(Timer *timer) {
     Store *store = OWNER_OF(timer, Store, deletions_due);
     List ops;
     list_init(&ops);
-    doubts_list_deletions(&store->doubts, &ops);
+    pending_deletes_list_deletions(&store->deletes, &ops);
     enqueue_all(store, &ops);
 }
 
 void store_flush(Store *store) {
     List ops;
     list_init(&ops);
-    touches_take(&store->touches, &ops);
+    pending_uses_take(&store->pending_uses, &ops);
     loop_cancel(store->loop, &store->touches_due);
     enqueue_all(store, &ops);
 }
@@ -370,10 +370,10 @@ static void on_touches_due(Timer *timer) {
 static void submit(void *context, StoreOp *op) {
     Store *store = context;
     if (op->kind == STORE_TOUCH) {
-        touches_add(&store->touches, op);
+        pending_uses_add(&store->pending_uses, op);
         timer_set_by(&store->loop->timers, &store->touches_due,
                      loop_now(store->loop) + STORE_TOUCH_DELAY);
-        if (op->pinned || store->touches.by_key.count >= STORE_TOUCHES_MAX)
+        if (op->pinned || store->pending_uses.by_key.count >= STORE_TOUCHES_MAX)
             store_flush(store);
         return;
     }
@@ -393,7 +393,7 @@ Store *store_open(Loop *loop, const char *directory, int64_t limit) {
     store->deletions_due.fire = on_deletions_due;
     store->touches_due.fire = on_touches_due;
     store->wake_reader.fire = on_wake_reader;
-    touches_init(&store->touches, 0);
+    pending_uses_init(&store->pending_uses, 0);
     if (uv_mutex_init(&store->mutex) || uv_cond_init(&store->writable) ||
         uv_cond_init(&store->readable) || uv_async_init(&loop->uv, &store->news, on_news))
         abort();
@@ -404,7 +404,7 @@ Store *store_open(Loop *loop, const char *directory, int64_t limit) {
     list_init(&store->done);
 
     open_database(store);
-    doubts_init(&store->doubts, store->file.directory);
+    pending_deletes_init(&store->deletes, store->file.directory);
     struct stat file = {0};
     stat(store->file.path, &file);
     /* The cache's own file counts as free, or the limit would shrink as it fills. */
@@ -430,10 +430,10 @@ static void on_closed(uv_handle_t *handle) {
     uv_mutex_destroy(&store->mutex);
     uv_cond_destroy(&store->writable);
     uv_cond_destroy(&store->readable);
-    touches_deinit(&store->touches);
+    pending_uses_deinit(&store->pending_uses);
     free(store->evictions.items);
     free(store->problem);
-    doubts_deinit(&store->doubts);
+    pending_deletes_deinit(&store->deletes);
     cache_file_deinit(&store->file);
     free(store);
 }

@@ -10,7 +10,8 @@ typedef struct {
     int64_t delay; /* the owner may change it */
     void (*beat)(void *owner);
     void *owner;
-} Pulse;
+} ActivityTimer;
 
-void pulse_start(Pulse *pulse, Loop *loop, int64_t delay, void (*beat)(void *owner), void *owner);
-void pulse_stop(Pulse *pulse);
+void activity_timer_start(ActivityTimer *activity, Loop *loop, int64_t delay,
+                          void (*beat)(void *owner), void *owner);
+void activity_timer_stop(ActivityTimer *activity);

@@ -4,15 +4,15 @@
 #include <fcntl.h>
 #include <netdb.h>
 
-struct Dial {
+struct Connect {
     Transfer transfer;
     char *host;
     struct curl_slist *parent_fields;
-    DialDone *done;
+    ConnectDone *done;
     void *owner;
 };
 
-void dial_cancel(Dial **dial) {
+void connect_cancel(Connect **dial) {
     if (!*dial)
         return;
     transfer_deinit(&(*dial)->transfer);
@@ -23,7 +23,7 @@ void dial_cancel(Dial **dial) {
 }
 
 static void on_done(Transfer *transfer, CURLcode result) {
-    Dial *dial = OWNER_OF(transfer, Dial, transfer);
+    Connect *dial = OWNER_OF(transfer, Connect, transfer);
     curl_socket_t theirs = CURL_SOCKET_BAD;
     if (result == CURLE_OK)
         curl_easy_getinfo(transfer->easy, CURLINFO_ACTIVESOCKET, &theirs);
@@ -32,18 +32,19 @@ static void on_done(Transfer *transfer, CURLcode result) {
     Failure failure = {0};
     if (socket < 0)
         failure = transfer_failure(transfer, result ? result : CURLE_COULDNT_CONNECT, dial->host);
-    DialDone *done = dial->done;
+    ConnectDone *done = dial->done;
     void *owner = dial->owner;
-    dial_cancel(&dial);
+    connect_cancel(&dial);
     done(owner, socket, &failure);
 }
 
-Dial *dial_start(Transfers *transfers, Span host, int port, const Fields *fields, int64_t timeout,
-                 DialDone *done, void *owner) {
-    Dial *dial = NEW(Dial);
-    *dial = (Dial){.transfer.done = on_done, .host = span_copy(host), .done = done, .owner = owner};
+Connect *connect_start(Multi *multi, Span host, int port, const Fields *fields, int64_t timeout,
+                       ConnectDone *done, void *owner) {
+    Connect *dial = NEW(Connect);
+    *dial =
+        (Connect){.transfer.done = on_done, .host = span_copy(host), .done = done, .owner = owner};
     char *url = string_printf("http://%s:%d/", dial->host, port);
-    transfer_init(&dial->transfer, transfers, url, fields != NULL, timeout);
+    transfer_init(&dial->transfer, multi, url, fields != NULL, timeout);
     free(url);
     CURL *easy = dial->transfer.easy;
     curl_easy_setopt(easy, CURLOPT_CONNECT_ONLY, 1L);
@@ -61,7 +62,7 @@ Dial *dial_start(Transfers *transfers, Span host, int port, const Fields *fields
     return dial;
 }
 
-char *dial_look_up_quietly(const char *name) {
+char *connect_look_up_quietly(const char *name) {
     struct in_addr numeric;
     if (name[0] == '[' || inet_aton(name, &numeric))
         return alloc_string(name);

@@ -4,17 +4,17 @@
 #include "host/sys/curl_multi.h"
 #include "http/fields.h"
 
-typedef struct Dial Dial;
+typedef struct Connect Connect;
 
 /* Takes `socket`; if that is -1, `failure` says why. The dial is gone. */
-typedef void DialDone(void *owner, int socket, const Failure *failure);
+typedef void ConnectDone(void *owner, int socket, const Failure *failure);
 
 /* `host` is as in a URL. With `fields`, the parent proxy is used if there is one, and gets their
  * Via. */
-Dial *dial_start(Transfers *transfers, Span host, int port, const Fields *fields, int64_t timeout,
-                 DialDone *done, void *owner);
+Connect *connect_start(Multi *multi, Span host, int port, const Fields *fields, int64_t timeout,
+                       ConnectDone *done, void *owner);
 /* `done` is not called. Clears the pointer, which may be NULL. */
-void dial_cancel(Dial **dial);
+void connect_cancel(Connect **dial);
 
 /* The hosts file alone, which the usual lookups would follow with DNS. The caller frees it. */
-char *dial_look_up_quietly(const char *name);
+char *connect_look_up_quietly(const char *name);

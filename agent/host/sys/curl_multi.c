@@ -3,9 +3,9 @@
 #include "base/limits.h"
 #include "host/sys/tls.h"
 
-struct Transfers {
+struct Multi {
     Loop *loop;
-    CURLM *multi;
+    CURLM *handle;
     char *parent_proxy;
     uv_timer_t timer;
     size_t count;
@@ -16,14 +16,14 @@ struct Transfers {
 
 typedef struct {
     uv_poll_t poll;
-    Transfers *transfers;
+    Multi *multi;
     curl_socket_t socket;
 } Watch;
 
-static void act(Transfers *transfers, curl_socket_t socket, int events) {
+static void act(Multi *multi, curl_socket_t socket, int events) {
     int count = 0;
-    curl_multi_socket_action(transfers->multi, socket, events, &count);
-    for (CURLMsg *message; (message = curl_multi_info_read(transfers->multi, &count));) {
+    curl_multi_socket_action(multi->handle, socket, events, &count);
+    for (CURLMsg *message; (message = curl_multi_info_read(multi->handle, &count));) {
         char *private = NULL;
         curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &private);
         Transfer *transfer = (Transfer *)(void *)private;
@@ -36,7 +36,7 @@ static void on_ready(uv_poll_t *poll, int status, int events) {
     /* On an error libcurl should read what is left, and learn the cause from the socket itself. */
     if (status < 0)
         events = UV_READABLE | UV_WRITABLE;
-    act(watch->transfers, watch->socket,
+    act(watch->multi, watch->socket,
         (events & UV_READABLE ? CURL_CSELECT_IN : 0) |
             (events & UV_WRITABLE ? CURL_CSELECT_OUT : 0));
     /* libuv stops watching a socket in error, though there may be more to read from it. */
@@ -50,7 +50,7 @@ static void on_watch_closed(uv_handle_t *handle) {
 
 static int on_socket(CURL *easy, curl_socket_t socket, int what, void *context, void *assigned) {
     (void)easy;
-    Transfers *transfers = context;
+    Multi *multi = context;
     Watch *watch = assigned;
     if (what == CURL_POLL_REMOVE) {
         if (watch)
@@ -59,12 +59,12 @@ static int on_socket(CURL *easy, curl_socket_t socket, int what, void *context, 
     }
     if (!watch) {
         watch = NEW(Watch);
-        *watch = (Watch){.transfers = transfers, .socket = socket};
-        if (uv_poll_init_socket(&transfers->loop->uv, &watch->poll, socket)) {
+        *watch = (Watch){.multi = multi, .socket = socket};
+        if (uv_poll_init_socket(&multi->loop->uv, &watch->poll, socket)) {
             free(watch);
             return 0;
         }
-        curl_multi_assign(transfers->multi, socket, watch);
+        curl_multi_assign(multi->handle, socket, watch);
     }
     uv_poll_start(&watch->poll,
                   (what & CURL_POLL_IN ? UV_READABLE : 0) |
@@ -74,95 +74,95 @@ static int on_socket(CURL *easy, curl_socket_t socket, int what, void *context, 
 }
 
 static void on_timeout(uv_timer_t *timer) {
-    act(OWNER_OF(timer, Transfers, timer), CURL_SOCKET_TIMEOUT, 0);
+    act(OWNER_OF(timer, Multi, timer), CURL_SOCKET_TIMEOUT, 0);
 }
 
 static void on_start(Timer *timer) {
-    act(OWNER_OF(timer, Transfers, start), CURL_SOCKET_TIMEOUT, 0);
+    act(OWNER_OF(timer, Multi, start), CURL_SOCKET_TIMEOUT, 0);
 }
 
-static int on_timer_change(CURLM *multi, long delay, void *context) {
-    (void)multi;
-    Transfers *transfers = context;
+static int on_timer_change(CURLM *handle, long delay, void *context) {
+    (void)handle;
+    Multi *multi = context;
     /* libuv's clock is coarser than libcurl's, which would otherwise be woken too early. */
     if (delay < 0)
-        uv_timer_stop(&transfers->timer);
+        uv_timer_stop(&multi->timer);
     else
-        uv_timer_start(&transfers->timer, on_timeout, delay ? (uint64_t)delay + 1 : 0, 0);
+        uv_timer_start(&multi->timer, on_timeout, delay ? (uint64_t)delay + 1 : 0, 0);
     return 0;
 }
 
-static void open_multi(Transfers *transfers) {
-    CURLM *multi = transfers->multi = curl_multi_init();
-    if (!multi)
+static void open_multi(Multi *multi) {
+    CURLM *handle = multi->handle = curl_multi_init();
+    if (!handle)
         abort();
-    curl_multi_setopt(multi, CURLMOPT_SOCKETFUNCTION, on_socket);
-    curl_multi_setopt(multi, CURLMOPT_SOCKETDATA, transfers);
-    curl_multi_setopt(multi, CURLMOPT_TIMERFUNCTION, on_timer_change);
-    curl_multi_setopt(multi, CURLMOPT_TIMERDATA, transfers);
+    curl_multi_setopt(handle, CURLMOPT_SOCKETFUNCTION, on_socket);
+    curl_multi_setopt(handle, CURLMOPT_SOCKETDATA, multi);
+    curl_multi_setopt(handle, CURLMOPT_TIMERFUNCTION, on_timer_change);
+    curl_multi_setopt(handle, CURLMOPT_TIMERDATA, multi);
     /* A paused HTTP/2 stream would buffer 32 MiB while its siblings run. */
-    curl_multi_setopt(multi, CURLMOPT_PIPELINING, CURLPIPE_NOTHING);
+    curl_multi_setopt(handle, CURLMOPT_PIPELINING, CURLPIPE_NOTHING);
     /* The default shrinks the pool to a multiple of the transfers under way. */
-    curl_multi_setopt(multi, CURLMOPT_MAXCONNECTS, (long)ORIGIN_CONNECTIONS_KEPT);
+    curl_multi_setopt(handle, CURLMOPT_MAXCONNECTS, (long)ORIGIN_CONNECTIONS_KEPT);
 }
 
 static void on_drop(Timer *timer) {
-    Transfers *transfers = OWNER_OF(timer, Transfers, drop);
-    if (transfers->count)
+    Multi *multi = OWNER_OF(timer, Multi, drop);
+    if (multi->count)
         return;
-    transfers->wants_drop = false;
-    curl_multi_cleanup(transfers->multi);
-    open_multi(transfers);
+    multi->wants_drop = false;
+    curl_multi_cleanup(multi->handle);
+    open_multi(multi);
 }
 
-void transfers_drop_connections(Transfers *transfers) {
-    transfers->wants_drop = true;
-    loop_soon(transfers->loop, &transfers->drop);
+void multi_drop_connections(Multi *multi) {
+    multi->wants_drop = true;
+    loop_soon(multi->loop, &multi->drop);
 }
 
-Transfers *transfers_new(Loop *loop) {
+Multi *multi_new(Loop *loop) {
     if (curl_global_init(CURL_GLOBAL_DEFAULT))
         abort();
-    Transfers *transfers = NEW(Transfers);
-    *transfers = (Transfers){.loop = loop, .drop.fire = on_drop, .start.fire = on_start};
-    uv_timer_init(&loop->uv, &transfers->timer);
-    open_multi(transfers);
-    return transfers;
+    Multi *multi = NEW(Multi);
+    *multi = (Multi){.loop = loop, .drop.fire = on_drop, .start.fire = on_start};
+    uv_timer_init(&loop->uv, &multi->timer);
+    open_multi(multi);
+    return multi;
 }
 
-void transfers_set_parent(Transfers *transfers, const char *url) {
-    free(transfers->parent_proxy);
-    transfers->parent_proxy = url ? alloc_string(url) : NULL;
+void multi_set_parent(Multi *multi, const char *url) {
+    free(multi->parent_proxy);
+    multi->parent_proxy = url ? alloc_string(url) : NULL;
 }
 
-const char *transfers_parent(const Transfers *transfers) {
-    return transfers->parent_proxy;
+const char *multi_parent(const Multi *multi) {
+    return multi->parent_proxy;
 }
 
 static void on_closed(uv_handle_t *handle) {
-    free(OWNER_OF(handle, Transfers, timer));
+    free(OWNER_OF(handle, Multi, timer));
 }
 
-void transfers_close(Transfers *transfers) {
-    loop_cancel(transfers->loop, &transfers->drop);
-    loop_cancel(transfers->loop, &transfers->start);
-    curl_multi_cleanup(transfers->multi);
-    free(transfers->parent_proxy);
-    uv_close((uv_handle_t *)&transfers->timer, on_closed);
+void multi_close(Multi *multi) {
+    loop_cancel(multi->loop, &multi->drop);
+    loop_cancel(multi->loop, &multi->start);
+    curl_multi_cleanup(multi->handle);
+    free(multi->parent_proxy);
+    uv_close((uv_handle_t *)&multi->timer, on_closed);
 }
 
-Loop *transfers_loop(const Transfers *transfers) {
-    return transfers->loop;
+Loop *multi_loop(const Multi *multi) {
+    return multi->loop;
 }
 
-void transfer_init(Transfer *transfer, Transfers *transfers, const char *url, bool may_use_parent,
+void transfer_init(Transfer *transfer, Multi *multi, const char *url, bool may_use_parent,
                    int64_t connect_timeout) {
     CURL *easy = transfer->easy = curl_easy_init();
     if (!easy)
         abort();
-    transfers->count++;
-    transfer->transfers = transfers;
-    transfer->via_parent = may_use_parent && transfers->parent_proxy;
+    multi->count++;
+    transfer->multi = multi;
+    transfer->via_parent = may_use_parent && multi->parent_proxy;
     curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
     curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->error);
     curl_easy_setopt(easy, CURLOPT_URL, url);
@@ -172,7 +172,7 @@ void transfer_init(Transfer *transfer, Transfers *transfers, const char *url, bo
     /* Otherwise removing a handle waits for its name lookup. */
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
     /* The environment's proxy settings point at this very agent. */
-    curl_easy_setopt(easy, CURLOPT_PROXY, transfer->via_parent ? transfers->parent_proxy : "");
+    curl_easy_setopt(easy, CURLOPT_PROXY, transfer->via_parent ? multi->parent_proxy : "");
     curl_easy_setopt(easy, CURLOPT_NOPROXY, "");
     curl_easy_setopt(easy, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
     /* With a directory of authorities, the bundle is read anew for each connection. */
@@ -185,19 +185,19 @@ void transfer_init(Transfer *transfer, Transfers *transfers, const char *url, bo
 }
 
 void transfer_start(Transfer *transfer) {
-    if (curl_multi_add_handle(transfer->transfers->multi, transfer->easy))
+    if (curl_multi_add_handle(transfer->multi->handle, transfer->easy))
         abort();
     transfer->added = true;
-    timer_first(&transfer->transfers->loop->timers, &transfer->transfers->start);
+    timer_first(&transfer->multi->loop->timers, &transfer->multi->start);
 }
 
 void transfer_deinit(Transfer *transfer) {
-    Transfers *transfers = transfer->transfers;
+    Multi *multi = transfer->multi;
     if (transfer->added)
-        curl_multi_remove_handle(transfers->multi, transfer->easy);
+        curl_multi_remove_handle(multi->handle, transfer->easy);
     curl_easy_cleanup(transfer->easy);
-    if (--transfers->count == 0 && transfers->wants_drop)
-        loop_soon(transfers->loop, &transfers->drop);
+    if (--multi->count == 0 && multi->wants_drop)
+        loop_soon(multi->loop, &multi->drop);
 }
 
 Failure transfer_parent_refusal(long status) {

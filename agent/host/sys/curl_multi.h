@@ -6,12 +6,12 @@
 
 #include <curl/curl.h>
 
-typedef struct Transfers Transfers;
+typedef struct Multi Multi;
 typedef struct Transfer Transfer;
 
 /* Embedded in whatever makes the transfer. */
 struct Transfer {
-    Transfers *transfers;
+    Multi *multi;
     CURL *easy;
     bool added;
     bool via_parent;
@@ -20,18 +20,18 @@ struct Transfer {
     char error[CURL_ERROR_SIZE];
 };
 
-Transfers *transfers_new(Loop *loop);
+Multi *multi_new(Loop *loop);
 /* For transfers to come. `url` may be NULL. */
-void transfers_set_parent(Transfers *transfers, const char *url);
-const char *transfers_parent(const Transfers *transfers);
+void multi_set_parent(Multi *multi, const char *url);
+const char *multi_parent(const Multi *multi);
 /* Every transfer must have been deinitialised. */
-void transfers_close(Transfers *transfers);
-Loop *transfers_loop(const Transfers *transfers);
+void multi_close(Multi *multi);
+Loop *multi_loop(const Multi *multi);
 /* Closes the connections kept for reuse, once no transfer is left. */
-void transfers_drop_connections(Transfers *transfers);
+void multi_drop_connections(Multi *multi);
 
 /* `url` names the scheme, host and port only. */
-void transfer_init(Transfer *transfer, Transfers *transfers, const char *url, bool may_use_parent,
+void transfer_init(Transfer *transfer, Multi *multi, const char *url, bool may_use_parent,
                    int64_t connect_timeout);
 /* Neither of these may be called from inside a libcurl callback. */
 void transfer_start(Transfer *transfer);

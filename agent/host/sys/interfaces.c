@@ -103,28 +103,28 @@ bool address_is_public(const struct sockaddr *address) {
            !is_in_any(address, ranges);
 }
 
-const Network *survey_by_index(const Survey *survey, int index) {
-    for (size_t i = 0; i < survey->count; i++) {
-        if (survey->networks[i].index == index)
-            return &survey->networks[i];
+const Network *interfaces_by_index(const Interfaces *interfaces, int index) {
+    for (size_t i = 0; i < interfaces->count; i++) {
+        if (interfaces->networks[i].index == index)
+            return &interfaces->networks[i];
     }
     return NULL;
 }
 
-const Network *survey_by_address(const Survey *survey, const struct sockaddr *address) {
+const Network *interfaces_by_address(const Interfaces *interfaces, const struct sockaddr *address) {
     struct in6_addr six = address_as_ipv6(address);
     if (IN6_IS_ADDR_LINKLOCAL(&six))
-        return survey_by_index(
-            survey, (int)((const struct sockaddr_in6 *)(const void *)address)->sin6_scope_id);
+        return interfaces_by_index(
+            interfaces, (int)((const struct sockaddr_in6 *)(const void *)address)->sin6_scope_id);
     const Prefix6 *best = NULL;
-    for (size_t i = 0; i < survey->prefix_count; i++) {
-        const Prefix6 *prefix = &survey->prefixes[i];
+    for (size_t i = 0; i < interfaces->prefix_count; i++) {
+        const Prefix6 *prefix = &interfaces->prefixes[i];
         if (memcmp(&six, &prefix->address, sizeof six) == 0)
-            return survey_by_index(survey, prefix->index);
+            return interfaces_by_index(interfaces, prefix->index);
         if (is_within(&six, &prefix->address, prefix->bits) && (!best || prefix->bits > best->bits))
             best = prefix;
     }
-    return best ? survey_by_index(survey, best->index) : NULL;
+    return best ? interfaces_by_index(interfaces, best->index) : NULL;
 }
 
 static void find_gateway(Network *network) {
@@ -152,7 +152,7 @@ static void find_gateway_mac(int probe, Network *network) {
              mac[0], mac[1], mac[2], mac[3], mac[4], mac[5]);
 }
 
-void survey_call_gateway(const Network *network) {
+void interfaces_call_gateway(const Network *network) {
     int probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     struct sockaddr_in gateway = {AF_INET, htons(DISCARD_PORT), network->gateway};
     if (probe < 0)
@@ -210,44 +210,44 @@ static int mask_bits(const struct sockaddr *mask, int family) {
     return bits;
 }
 
-static Network *network_for(Survey *survey, const char *label) {
+static Network *network_for(Interfaces *interfaces, const char *label) {
     Span rest = span_of(label);
     Network network = {.is_link_local = true};
     Span name = span_cut(&rest, ':');
     snprintf(network.interface, sizeof network.interface, "%.*s", (int)name.size, name.data);
     network.index = (int)if_nametoindex(network.interface);
-    Network *known = (Network *)survey_by_index(survey, network.index);
-    if (known || !network.index || survey->count == COUNT_OF(survey->networks))
+    Network *known = (Network *)interfaces_by_index(interfaces, network.index);
+    if (known || !network.index || interfaces->count == COUNT_OF(interfaces->networks))
         return known;
     snprintf(network.subnet, sizeof network.subnet, "link-local%%%s", network.interface);
-    survey->networks[survey->count] = network;
-    return &survey->networks[survey->count++];
+    interfaces->networks[interfaces->count] = network;
+    return &interfaces->networks[interfaces->count++];
 }
 
-void survey_take(Survey *survey) {
+void interfaces_take(Interfaces *interfaces) {
     unsigned flags[NETWORK_COUNT_MAX] = {0};
     struct ifaddrs *all = NULL;
-    survey->count = survey->prefix_count = 0;
+    interfaces->count = interfaces->prefix_count = 0;
     if (getifaddrs(&all))
         return;
-    for (const struct ifaddrs *one = all; one && survey->prefix_count < COUNT_OF(survey->prefixes);
-         one = one->ifa_next) {
+    for (const struct ifaddrs *one = all;
+         one && interfaces->prefix_count < COUNT_OF(interfaces->prefixes); one = one->ifa_next) {
         int family = one->ifa_addr && one->ifa_netmask ? one->ifa_addr->sa_family : AF_UNSPEC;
         Network *network = (family == AF_INET || family == AF_INET6) && (one->ifa_flags & IFF_UP)
-                               ? network_for(survey, one->ifa_name)
+                               ? network_for(interfaces, one->ifa_name)
                                : NULL;
         if (!network)
             continue;
-        Prefix6 *prefix = &survey->prefixes[survey->prefix_count++];
+        Prefix6 *prefix = &interfaces->prefixes[interfaces->prefix_count++];
         *prefix = (Prefix6){address_as_ipv6(one->ifa_addr), mask_bits(one->ifa_netmask, family),
                             network->index};
         name_subnet(network, prefix);
-        flags[network - survey->networks] = one->ifa_flags;
+        flags[network - interfaces->networks] = one->ifa_flags;
     }
     freeifaddrs(all);
     int probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    for (size_t i = 0; i < survey->count; i++) {
-        Network *network = &survey->networks[i];
+    for (size_t i = 0; i < interfaces->count; i++) {
+        Network *network = &interfaces->networks[i];
         find_gateway(network);
         find_gateway_mac(probe, network);
         network->kind = kind_of(probe, network, flags[i]);

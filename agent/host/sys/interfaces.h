@@ -39,15 +39,15 @@ typedef struct {
     size_t count;
     Prefix6 prefixes[4 * NETWORK_COUNT_MAX];
     size_t prefix_count;
-} Survey;
+} Interfaces;
 
-void survey_take(Survey *survey);
+void interfaces_take(Interfaces *interfaces);
 /* Has the kernel look up the gateway's MAC address. */
-void survey_call_gateway(const Network *network);
+void interfaces_call_gateway(const Network *network);
 
-const Network *survey_by_index(const Survey *survey, int index);
+const Network *interfaces_by_index(const Interfaces *interfaces, int index);
 /* The network on whose link the address lies, or NULL. */
-const Network *survey_by_address(const Survey *survey, const struct sockaddr *address);
+const Network *interfaces_by_address(const Interfaces *interfaces, const struct sockaddr *address);
 
 struct in6_addr address_as_ipv6(const struct sockaddr *address);
 /* Reads a numeric host as it stands in a URL. */

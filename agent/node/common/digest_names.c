@@ -37,7 +37,7 @@ static IndexKind listed_in(const Url *url, const Fields *request) {
                                          : INDEX_NONE;
 }
 
-CatalogAnswer naming_find(Node *node, const Url *url, const Fields *request, Digest *digest) {
+CatalogAnswer digest_names_find(Node *node, const Url *url, const Fields *request, Digest *digest) {
     if (request && (fields_get(request, "Authorization") || fields_get(request, "Cookie")))
         return CATALOG_UNKNOWN;
     bool found = find_unlisted(node, url, request, digest);
@@ -67,8 +67,8 @@ static bool may_inherit(const Url *from, const Url *target, const Fields *reques
            (names_it || (span_has(target->path, '?') && !is_browser));
 }
 
-void naming_note_redirect(Node *node, const Url *url, const Fields *request,
-                          const HttpResponse *response, Digest digest) {
+void digest_names_note_redirect(Node *node, const Url *url, const Fields *request,
+                                const HttpResponse *response, Digest digest) {
     const char *location = fields_get(&response->fields, "Location");
     if (response->status / 100 != 3 || !location || node_keeps_home(node, url_bare_host(url)) ||
         directives_of_response(&response->fields).is_private ||
@@ -87,12 +87,12 @@ void naming_note_redirect(Node *node, const Url *url, const Fields *request,
     text_deinit(&resolved);
 }
 
-void tap_begin(IndexTap *tap, const Url *url, const Fields *request) {
+void index_tap_begin(IndexTap *tap, const Url *url, const Fields *request) {
     tap->kind = integrity_index_at(url, request, &tap->name, &tap->base);
     tap->lost = tap->kind && integrity_is_index_patch(url);
 }
 
-void tap_add(IndexTap *tap, Slice data) {
+void index_tap_add(IndexTap *tap, Slice data) {
     tap->lost |= tap->body.size + data.size > INDEX_SIZE_MAX;
     if (tap->lost)
         text_deinit(&tap->body);
@@ -100,13 +100,13 @@ void tap_add(IndexTap *tap, Slice data) {
         text_append(&tap->body, data.data, data.size);
 }
 
-void tap_finish(IndexTap *tap, Node *node, bool vouched) {
+void index_tap_finish(IndexTap *tap, Node *node, bool vouched) {
     if (tap->kind && node->ports.catalog)
         node->ports.catalog->learn(node->ports.catalog_context, tap->kind, tap->name.data,
                                    tap->base.data, &tap->body, vouched);
 }
 
-void tap_deinit(IndexTap *tap) {
+void index_tap_deinit(IndexTap *tap) {
     text_deinit(&tap->name);
     text_deinit(&tap->base);
     text_deinit(&tap->body);

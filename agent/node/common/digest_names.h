@@ -6,10 +6,10 @@
 #include "node/common/state.h"
 
 /* The digest that names what this GET asks for. With `request` NULL, as for any client. */
-CatalogAnswer naming_find(Node *node, const Url *url, const Fields *request, Digest *digest);
+CatalogAnswer digest_names_find(Node *node, const Url *url, const Fields *request, Digest *digest);
 /* A redirect passes a digest on to its target: `digest` if it has a kind, or that in the URL. */
-void naming_note_redirect(Node *node, const Url *url, const Fields *request,
-                          const HttpResponse *response, Digest digest);
+void digest_names_note_redirect(Node *node, const Url *url, const Fields *request,
+                                const HttpResponse *response, Digest digest);
 
 /* An index on its way to a client. Zeroed if the reply is none. */
 typedef struct {
@@ -20,8 +20,8 @@ typedef struct {
     bool lost; /* too large, or only a patch */
 } IndexTap;
 
-void tap_begin(IndexTap *tap, const Url *url, const Fields *request);
-void tap_add(IndexTap *tap, Slice data);
+void index_tap_begin(IndexTap *tap, const Url *url, const Fields *request);
+void index_tap_add(IndexTap *tap, Slice data);
 /* The whole body has passed. `vouched`: none of it rests on a peer's word. */
-void tap_finish(IndexTap *tap, Node *node, bool vouched);
-void tap_deinit(IndexTap *tap);
+void index_tap_finish(IndexTap *tap, Node *node, bool vouched);
+void index_tap_deinit(IndexTap *tap);

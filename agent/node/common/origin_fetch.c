@@ -3,10 +3,10 @@
 #include "http/date.h"
 #include "http/range.h"
 
-Fetch *fetch_start(Node *node, OriginRequest request, Fields *fields, const FetchHandler *handler,
-                   void *owner) {
-    Fetch *fetch = NEW(Fetch);
-    *fetch = (Fetch){
+OriginFetch *origin_fetch_start(Node *node, OriginRequest request, Fields *fields,
+                                const OriginFetchHandler *handler, void *owner) {
+    OriginFetch *fetch = NEW(OriginFetch);
+    *fetch = (OriginFetch){
         .node = node,
         .handler = handler,
         .owner = owner,
@@ -20,43 +20,43 @@ Fetch *fetch_start(Node *node, OriginRequest request, Fields *fields, const Fetc
     return fetch;
 }
 
-void fetch_pause(Fetch *fetch, bool paused) {
+void origin_fetch_pause(OriginFetch *fetch, bool paused) {
     if (fetch->paused != paused)
         fetch->node->ports.origin->pause(fetch->call, paused);
     fetch->paused = paused;
 }
 
-void fetch_disown(Fetch **fetch) {
+void origin_fetch_disown(OriginFetch **fetch) {
     (*fetch)->handler = NULL;
     list_remove(&(*fetch)->member);
     *fetch = NULL;
 }
 
-void fetch_cancel(Fetch **fetch) {
+void origin_fetch_cancel(OriginFetch **fetch) {
     if (!*fetch)
         return;
     (*fetch)->node->ports.origin->cancel((*fetch)->call);
-    fetch_disown(fetch);
+    origin_fetch_disown(fetch);
 }
 
-void fetch_fail_all(Node *node, const Failure *failure) {
+void origin_fetch_fail_all(Node *node, const Failure *failure) {
     while (!list_is_empty(&node->fetches)) {
-        Fetch *fetch = LIST_SHIFT(&node->fetches, Fetch, member);
-        const FetchHandler *handler = fetch->handler;
+        OriginFetch *fetch = LIST_SHIFT(&node->fetches, OriginFetch, member);
+        const OriginFetchHandler *handler = fetch->handler;
         void *owner = fetch->owner;
-        fetch_cancel(&fetch);
+        origin_fetch_cancel(&fetch);
         handler->end(owner, failure);
     }
 }
 
-void fetch_on_interim(Fetch *fetch, HttpResponse *response) {
+void origin_fetch_on_interim(OriginFetch *fetch, HttpResponse *response) {
     fields_remove_hop_by_hop(&response->fields);
     fields_remove(&response->fields, "Content-Length");
     if (fetch->handler && fetch->handler->interim)
         fetch->handler->interim(fetch->owner, response);
 }
 
-void fetch_on_head(Fetch *fetch, OriginHead *head) {
+void origin_fetch_on_head(OriginFetch *fetch, OriginHead *head) {
     Fields *fields = &head->response.fields;
     fields_remove_hop_by_hop(fields);
     fields_remove(fields, "Content-Length");
@@ -69,12 +69,12 @@ void fetch_on_head(Fetch *fetch, OriginHead *head) {
         fetch->handler->head(fetch->owner, head);
 }
 
-void fetch_on_data(Fetch *fetch, const uint8_t *data, size_t size) {
+void origin_fetch_on_data(OriginFetch *fetch, const uint8_t *data, size_t size) {
     if (fetch->handler)
         fetch->handler->data(fetch->owner, data, size);
 }
 
-void fetch_on_end(Fetch *fetch, const Failure *failure) {
+void origin_fetch_on_end(OriginFetch *fetch, const Failure *failure) {
     list_remove(&fetch->member);
     if (fetch->handler)
         fetch->handler->end(fetch->owner, failure);
@@ -82,7 +82,7 @@ void fetch_on_end(Fetch *fetch, const Failure *failure) {
     free(fetch);
 }
 
-Exchange fetch_exchange(const Fetch *fetch, const OriginHead *head) {
+Exchange origin_fetch_exchange(const OriginFetch *fetch, const OriginHead *head) {
     return (Exchange){&fetch->sent, &head->response, fetch->asked_at, node_wall(fetch->node),
                       &fetch->node->config.lifetimes};
 }
@@ -117,7 +117,7 @@ static void write_via_name(const Node *node, Span first_half, Text *out) {
     text_add_hex(out, tag.bytes, VIA_HALF);
 }
 
-bool fetch_would_loop(const Node *node, const HttpRequest *http) {
+bool origin_fetch_would_loop(const Node *node, const HttpRequest *http) {
     Members hops = fields_members(&http->fields, span_of("Via"));
     bool looped = false;
     for (Span hop; !looped && members_next(&hops, &hop);) {

@@ -10,13 +10,13 @@ typedef struct {
     void (*head)(void *owner, const OriginHead *head);
     void (*data)(void *owner, const uint8_t *data, size_t size);
     void (*end)(void *owner, const Failure *failure);
-} FetchHandler;
+} OriginFetchHandler;
 
-struct Fetch {
+struct OriginFetch {
     Node *node;
     List member;
     void *call;
-    const FetchHandler *handler; /* NULL once cancelled */
+    const OriginFetchHandler *handler; /* NULL once cancelled */
     void *owner;
     Fields sent;
     int64_t asked_at;
@@ -24,17 +24,17 @@ struct Fetch {
 };
 
 /* Takes the contents of `fields`, which stand in for request->fields. */
-Fetch *fetch_start(Node *node, OriginRequest request, Fields *fields, const FetchHandler *handler,
-                   void *owner);
-void fetch_pause(Fetch *fetch, bool paused);
+OriginFetch *origin_fetch_start(Node *node, OriginRequest request, Fields *fields,
+                                const OriginFetchHandler *handler, void *owner);
+void origin_fetch_pause(OriginFetch *fetch, bool paused);
 /* The owner hears no more. Clears the pointer, which may be NULL. */
-void fetch_cancel(Fetch **fetch);
-/* Like fetch_cancel, for a response that is all there: its connection can be used again. */
-void fetch_disown(Fetch **fetch);
+void origin_fetch_cancel(OriginFetch **fetch);
+/* Like origin_fetch_cancel, for a response that is all there: its connection can be used again. */
+void origin_fetch_disown(OriginFetch **fetch);
 /* Ends every fetch with this failure. */
-void fetch_fail_all(Node *node, const Failure *failure);
+void origin_fetch_fail_all(Node *node, const Failure *failure);
 
-Exchange fetch_exchange(const Fetch *fetch, const OriginHead *head);
+Exchange origin_fetch_exchange(const OriginFetch *fetch, const OriginHead *head);
 /* Which bytes of which whole the response carries. False if that is not plain. */
 bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length);
 
@@ -42,4 +42,4 @@ bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length);
 bool origin_head_is_plain_body(const OriginHead *head);
 
 /* Whether the request has been through this agent before. */
-bool fetch_would_loop(const Node *node, const HttpRequest *http);
+bool origin_fetch_would_loop(const Node *node, const HttpRequest *http);

@@ -15,7 +15,7 @@
 
 /* The origin */
 
-typedef struct Fetch Fetch;
+typedef struct OriginFetch OriginFetch;
 
 /* Lent for the call. */
 typedef struct {
@@ -36,19 +36,19 @@ typedef struct {
 } OriginHead;
 
 typedef struct {
-    /* Returns a handle that is good until fetch_on_end. */
-    void *(*start)(void *context, const OriginRequest *request, Fetch *fetch);
+    /* Returns a handle that is good until origin_fetch_on_end. */
+    void *(*start)(void *context, const OriginRequest *request, OriginFetch *fetch);
     void (*pause)(void *call, bool paused);
-    /* Only fetch_on_end follows. */
+    /* Only origin_fetch_on_end follows. */
     void (*cancel)(void *call);
 } OriginPort;
 
 /* The host reports, in this order. The node may change the responses that it is lent. */
-void fetch_on_interim(Fetch *fetch, HttpResponse *response);
-void fetch_on_head(Fetch *fetch, OriginHead *head);
-void fetch_on_data(Fetch *fetch, const uint8_t *data, size_t size);
+void origin_fetch_on_interim(OriginFetch *fetch, HttpResponse *response);
+void origin_fetch_on_head(OriginFetch *fetch, OriginHead *head);
+void origin_fetch_on_data(OriginFetch *fetch, const uint8_t *data, size_t size);
 /* `failure` is NULL if the whole response came. */
-void fetch_on_end(Fetch *fetch, const Failure *failure);
+void origin_fetch_on_end(OriginFetch *fetch, const Failure *failure);
 
 /* The store */
 

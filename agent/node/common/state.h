@@ -31,7 +31,7 @@ struct Node {
     Routes poisoned; /* IDs of which a client has just been given a wrong beginning */
 
     List background; /* requests without a client: revalidations and errands */
-    size_t errands;
+    size_t for_peer_count;
     Mapping mapping;
     int64_t usual_size; /* of a stored object */
     int64_t sizes_seen;
@@ -48,7 +48,7 @@ struct Node {
     List download_list;
     Table uploads;
     List upload_list;
-    size_t parcels;
+    size_t inline_bodies;
     int64_t upload_allowance; /* thousandths of a byte */
     int64_t upload_allowance_at;
 };

@@ -222,7 +222,7 @@ bool race_promote(Fill *fill) {
     }
     /* Two that do this at once must not end up equal: neither could then follow the other. */
     entry->rank = max64(best - peer_tag(&fill->node->overlay.peers.id) % PROMOTION_SPREAD, 1);
-    answer_push(fill, true);
+    queries_push_offer(fill, true);
     return true;
 }
 
@@ -269,7 +269,7 @@ static bool turn_to_peers(Fill *fill, Reader *reader, bool patient) {
     if (offer) {
         choice_start(fill, offer, reader);
         if (!fill->pushed)
-            answer_push(fill, false);
+            queries_push_offer(fill, false);
         return true;
     }
     int64_t until = choice_retry_time(fill, hole);
@@ -315,7 +315,7 @@ static bool can_be_supplied(const Fill *fill, const Reader *reader) {
         return false;
     if (!fill->entry)
         return !list_is_empty(&fill->sources);
-    return reader_hole(reader) >= check_frontier(fill) &&
+    return reader_hole(reader) >= verify_frontier(fill) &&
            (fill_is_spliceable(fill) || reader_hole(reader) >= fill->prefix.size);
 }
 
@@ -343,7 +343,7 @@ static void supply(Fill *fill, Reader *reader) {
             find_source(fill, reader);
     } else if (source->kind == SOURCE_ORIGIN) {
         if (source->state == SOURCE_FEEDING && !fill->pushed && source != fill->race.rival)
-            answer_push(fill, true);
+            queries_push_offer(fill, true);
         /* An unknown length counts once the body has shown itself to be no small one. */
         if (reader->asks_peers && source->state == SOURCE_FEEDING && source != fill->race.rival &&
             (source->end != ENDLESS || source->position > RACE_LEAD))
@@ -368,7 +368,7 @@ void race_step(Fill *fill) {
             source_drop(source);
     }
     if (!timer_is_set(&fill->race.tick) &&
-        (saving_is_waiting(fill) ||
+        (persist_is_waiting(fill) ||
          (fill->entry && !list_is_empty(&fill->sources) && fill->entry->rank))) {
         fill->race.ticked_at = node_now(fill->node);
         env_after(fill->node->env, &fill->race.tick, RACE_TICK);

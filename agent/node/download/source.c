@@ -73,7 +73,7 @@ static void take_over(Source *source) {
         if (!fields_get(&theirs->response.fields, "ETag"))
             fill->record.base_age +=
                 max64(record_age(theirs, now) - record_age(&fill->record, now), 0);
-        saving_update(fill);
+        persist_update(fill);
     }
 }
 
@@ -128,11 +128,11 @@ bool source_deliver(Source *source, const uint8_t *data, size_t size) {
             return reject(source);
         take_over(source);
     }
-    if (!check_agrees(fill, source, data, size))
+    if (!verify_agrees(fill, source, data, size))
         return reject(source);
     if (source->offer && size &&
         !fill_holds(fill, source->position, source->position + (int64_t)size))
-        check_note_supplier(fill, source->peer, source->offer->hops);
+        verify_note_supplier(fill, source->peer, source->offer->hops);
     fill_write(fill, source->position, data, size, source->kind == SOURCE_PEER);
     source->position += (int64_t)size;
     return true;
@@ -152,7 +152,7 @@ void source_pace(Source *source, int64_t horizon) {
     if (source->kind == SOURCE_ORIGIN && source->fetch->paused)
         source->heard_at = node_now(source->fill->node);
     if (source->kind == SOURCE_ORIGIN)
-        fetch_pause(source->fetch, held_back && source->state != SOURCE_ASKING);
+        origin_fetch_pause(source->fetch, held_back && source->state != SOURCE_ASKING);
     else
         source_peer_grant(source, horizon);
 }

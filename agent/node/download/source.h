@@ -33,7 +33,7 @@ struct Source {
     bool ever_held_back;
 
     /* The origin */
-    Fetch *fetch;
+    OriginFetch *fetch;
     Reader *sponsor; /* in whose name it was asked; NULL once that client has left */
     bool withholds;  /* it has sent the fill's last byte, but not yet shown that to be its last */
     uint8_t last_byte;
@@ -73,7 +73,7 @@ void source_pace(Source *source, int64_t horizon);
 /* Asks the origin for `range` in the name of the client that `reader` serves. */
 Source *source_origin_start(Reader *reader, Extent range);
 /* Takes over a fetch whose head has come and fits the fill. */
-void source_origin_adopt(Reader *reader, Fetch *fetch, Extent range);
+void source_origin_adopt(Reader *reader, OriginFetch *fetch, Extent range);
 void source_origin_cancel(Source *source);
 
 /* `passes_on`: this agent will serve the bytes to others. */

@@ -13,9 +13,9 @@ void source_origin_cancel(Source *source) {
         fill->node->uplink_rate = max64(rate, fill->node->uplink_rate * 3 / 4);
     if (rate && rate > fill->record.origin_rate && fill->record.length > MEMORY_OBJECT_MAX) {
         fill->record.origin_rate = rate;
-        saving_update(fill);
+        persist_update(fill);
     }
-    fetch_cancel(&source->fetch);
+    origin_fetch_cancel(&source->fetch);
 }
 
 static void give_up(Source *source, Failure failure) {
@@ -48,7 +48,7 @@ static void keep_for_sponsor(const Source *source, const Record *record) {
 /* Whether the response carries the wanted bytes of the very version that the fill has. */
 static bool fits(Source *source, const OriginHead *head, Extent *part) {
     Fill *fill = source->fill;
-    Exchange exchange = fetch_exchange(source->fetch, head);
+    Exchange exchange = origin_fetch_exchange(source->fetch, head);
     int64_t length = 0;
     if (head->framing == FRAMING_CLOSE || !origin_head_extent(head, part, &length))
         return false;
@@ -64,7 +64,7 @@ static bool fits(Source *source, const OriginHead *head, Extent *part) {
     if (alike && (record.personal || head->local_address)) {
         fill->record.personal |= record.personal;
         fill->record.kept_home |= head->local_address;
-        saving_update(fill);
+        persist_update(fill);
         entry_changed(fill->entry);
     }
     bool forbidden = record.directives.no_store || record.directives.is_private;
@@ -93,7 +93,7 @@ static void on_head(void *owner, const OriginHead *head) {
     source->end = part.end;
     source_answered(source);
     if (source != fill->race.rival)
-        answer_push(fill, true);
+        queries_push_offer(fill, true);
 }
 
 static void on_data(void *owner, const uint8_t *data, size_t size) {
@@ -126,7 +126,7 @@ static void on_end(void *owner, const Failure *failure) {
         source_drop(source);
 }
 
-static const FetchHandler handler = {.head = on_head, .data = on_data, .end = on_end};
+static const OriginFetchHandler handler = {.head = on_head, .data = on_data, .end = on_end};
 
 Source *source_origin_start(Reader *reader, Extent range) {
     Fill *fill = reader->fill;
@@ -135,8 +135,8 @@ Source *source_origin_start(Reader *reader, Extent range) {
         "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"};
     Source *source = source_new(fill, SOURCE_ORIGIN, range);
     source->sponsor = reader;
-    if (fill->check.maker != reader)
-        fill->check.maker = NULL;
+    if (fill->verification.maker != reader)
+        fill->verification.maker = NULL;
     Fields fields = {0};
     node_forwarded_fields(fill->node, reader->http, reader->url, &fields);
     for (size_t i = 0; i < COUNT_OF(conditions); i++)
@@ -161,15 +161,15 @@ Source *source_origin_start(Reader *reader, Extent range) {
                              .url = reader->url,
                              .connect_timeout = CONNECT_TIMEOUT,
                              .for_peer = reader->http->for_peer};
-    source->fetch = fetch_start(fill->node, request, &fields, &handler, source);
+    source->fetch = origin_fetch_start(fill->node, request, &fields, &handler, source);
     return source;
 }
 
-void source_origin_adopt(Reader *reader, Fetch *fetch, Extent range) {
+void source_origin_adopt(Reader *reader, OriginFetch *fetch, Extent range) {
     Source *source = source_new(reader->fill, SOURCE_ORIGIN, range);
     source->sponsor = reader;
-    if (reader->fill->check.maker != reader)
-        reader->fill->check.maker = NULL;
+    if (reader->fill->verification.maker != reader)
+        reader->fill->verification.maker = NULL;
     source->fetch = fetch;
     fetch->handler = &handler;
     fetch->owner = source;

@@ -61,7 +61,7 @@ void trial_crown(Source *rival, int64_t hole) {
     if (rival->kind == SOURCE_ORIGIN) {
         back_off(fill);
         if (!fill->race.takes_over || !race_promote(fill))
-            answer_push(fill, true);
+            queries_push_offer(fill, true);
     }
 }
 
@@ -204,7 +204,7 @@ void trial_on_tick(Timer *timer) {
     /* A late tick means that this agent was the slow one. */
     bool disturbed = elapsed > RACE_TICK * 2;
     fill_wake(fill);
-    saving_tick(fill);
+    persist_tick(fill);
     int patience = node_patience(fill->node);
     LIST_EACH (source, &fill->sources, Source, member) {
         source->ticks++;

@@ -107,7 +107,7 @@ static void step_back(Entry *entry, const Offer *offer) {
 static void note_holder(Entry *entry, Peer *from, const Offer *offer, const PeerOffer *told) {
     Overlay *overlay = &entry->node->overlay;
     if (!offer->hops && !offer->rank && !entry->node->anonymous_only)
-        digest_check(from, &entry->item.key);
+        bloom_exchange_check(from, &entry->item.key);
     if (entry->offers.next != entry->offers.previous)
         return;
     adc_note_resolver(entry, told->resolver);
@@ -232,7 +232,7 @@ Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Dem
     const Fields *request = &http->fields;
     int64_t now = node_wall(entry->node);
     /* The head must then be the origin's. */
-    if ((check_is_strict(entry) && !entry->digest.kind) ||
+    if ((verify_is_strict(entry) && !entry->digest.kind) ||
         routes_find(&entry->node->disputed, &entry->item.key, node_now(entry->node)))
         return local;
     Offer *best = NULL;
@@ -259,7 +259,7 @@ Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Dem
                 best->record.checked_at >= local->record.invalid_at) {
                 record_refresh(&local->record, &best->record);
                 local->record.tainted |= !local->record.verified;
-                saving_update(local);
+                persist_update(local);
             }
             return local;
         }
@@ -273,14 +273,14 @@ Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Dem
     record.kept_home = entry->node->anonymous_only;
     Fill *fill = entry_add_fill(entry, &record, request);
     if (entry->digest.kind)
-        check_expect(fill, &entry->digest);
+        verify_expect(fill, &entry->digest);
     if (fill->record.length == 0)
-        check_note_supplier(fill, best->peer, best->hops);
+        verify_note_supplier(fill, best->peer, best->hops);
     return fill;
 }
 
 bool offer_suits(const Offer *offer, const Fill *fill) {
-    if (!is_reachable(offer, fill->node) || fill->record.personal || !check_admits_peers(fill) ||
+    if (!is_reachable(offer, fill->node) || fill->record.personal || !verify_admits_peers(fill) ||
         (offer->record.length == ENDLESS && fill->record.length != ENDLESS))
         return false;
     if (fill_is_spliceable(fill))

@@ -56,7 +56,7 @@ void entry_hold_origin(Entry *entry, int64_t time) {
     entry->expects_holder = true;
 }
 
-bool step_flood(Entry *entry) {
+bool scheme_flood(Entry *entry) {
     Id proof;
     PeerMessage query = query_new(entry, &proof);
     flood_start(&entry->node->overlay.flood, &query, NULL);
@@ -64,7 +64,7 @@ bool step_flood(Entry *entry) {
 }
 
 /* A walk can end at an agent that has just died, so a second one follows if need be. */
-bool step_walk(Entry *entry) {
+bool scheme_walk(Entry *entry) {
     Node *node = entry->node;
     Id proof;
     PeerMessage query = query_new(entry, &proof);
@@ -87,7 +87,7 @@ static size_t pick_holders(Node *node, const Line *line, size_t wanted,
     int64_t demerits[LINE_LINKS_MAX];
     for (size_t i = 0; i < line->count; i++) {
         const LineLink *link = &line->links[i];
-        if (!link->head.whole || link->head.selection != line->links[0].head.selection)
+        if (!link->holding.whole || link->holding.selection != line->links[0].holding.selection)
             return 0;
         demerits[i] = line_outdates(line, link) * QUERY_TTL_MAX + link->distance;
     }
@@ -118,15 +118,15 @@ bool line_names_live_holder(const Entry *entry) {
     return live;
 }
 
-bool step_lines(Entry *entry) {
+bool scheme_ask_lines(Entry *entry) {
     const Line *line = line_of(entry);
     if (!line)
         return false;
     const LineLink *holders[SWARM_SOURCES_MAX];
     /* A pursuit has further steps to fall back on. */
-    size_t wanted = line->links[0].head.large ? SWARM_SOURCES_MAX
-                    : entry->pursuit          ? 1
-                                              : DIRECTED_HOLDERS;
+    size_t wanted = line->links[0].holding.large ? SWARM_SOURCES_MAX
+                    : entry->pursuit             ? 1
+                                                 : DIRECTED_HOLDERS;
     size_t count = pick_holders(entry->node, line, wanted, holders);
     if (!count)
         return false;
@@ -150,10 +150,10 @@ static bool is_stranger(const Peer *peer) {
         return peer_is_named(peer);
     return peer_serves(peer) &&
            (scheme == LOOKUP_ADC ? peer_scheme(peer) != LOOKUP_ADC
-                                 : digest_is_due_from(peer) && !peer->digest.count);
+                                 : bloom_exchange_is_due_from(peer) && !peer->digest.count);
 }
 
-bool step_strangers(Entry *entry) {
+bool scheme_ask_strangers(Entry *entry) {
     Id proof;
     PeerMessage query = {0};
     Text reached = {0};
@@ -206,7 +206,7 @@ bool pursuit_take_names(Pursuit *pursuit, PeerRef keeper, const Found *found) {
     return is_first && found->count;
 }
 
-bool step_keepers(Entry *entry) {
+bool scheme_ask_keepers(Entry *entry) {
     Overlay *overlay = &entry->node->overlay;
     Pursuit *pursuit = entry->pursuit;
     pursuit->keepers =
@@ -229,12 +229,12 @@ bool step_keepers(Entry *entry) {
     return waits;
 }
 
-bool step_digests(Entry *entry) {
+bool scheme_ask_blooms(Entry *entry) {
     Pursuit *pursuit = entry->pursuit;
     /* The subnet's holders come before the neighbours, and in a random order. */
     for (int near = 1; near >= 0; near--) {
         LIST_EACH (peer, &peers_of(entry)->up, Peer, member) {
-            if (peer->discovered == near && digest_names(peer, &entry->item.key))
+            if (peer->discovered == near && bloom_exchange_names(peer, &entry->item.key))
                 add_name(pursuit, peer_tag(&peer->id),
                          near && !env_random_below(entry->node->env, (int64_t)pursuit->count + 1));
         }
@@ -242,7 +242,7 @@ bool step_digests(Entry *entry) {
     return false;
 }
 
-bool step_names(Entry *entry) {
+bool scheme_ask_names(Entry *entry) {
     Pursuit *pursuit = entry->pursuit;
     /* Once the first has failed, time counts for more than bytes. */
     bool asks_all = pursuit->asked || (pursuit->flags & PEER_FOUND_ASK_ALL);
@@ -265,7 +265,7 @@ bool step_names(Entry *entry) {
     return query.type;
 }
 
-bool step_subnet(Entry *entry) {
+bool scheme_ask_subnet(Entry *entry) {
     Id proof;
     PeerMessage query = query_by_hand(entry, &proof);
     query.flags = PEER_STEERED | PEER_QUERY_FOR_NEIGHBOURS;
@@ -277,7 +277,7 @@ bool step_subnet(Entry *entry) {
     return peers_of(entry)->near_count;
 }
 
-bool step_beyond(Entry *entry) {
+bool scheme_ask_beyond(Entry *entry) {
     Overlay *overlay = &entry->node->overlay;
     if (!overlay->campus.count)
         return false;
@@ -287,7 +287,7 @@ bool step_beyond(Entry *entry) {
     return steer_beyond(overlay, &query);
 }
 
-bool step_explore(Entry *entry) {
+bool scheme_explore(Entry *entry) {
     Overlay *overlay = &entry->node->overlay;
     const NeighbourConfig *config = &overlay->neighbours.config;
     if (!overlay->neighbours.count || !config->explore_percent ||
@@ -300,12 +300,12 @@ bool step_explore(Entry *entry) {
     return steer_to_neighbours(overlay, NULL, &query);
 }
 
-bool step_entrust(Entry *entry) {
+bool scheme_entrust(Entry *entry) {
     const Commission *commission = entry->pursuit->commission;
     Peer *peer = commission ? adc_next_hop(entry, commission->visited) : NULL;
     /* What may not be entrusted, or goes nowhere else, may still be held. */
     if (!commission)
-        return step_subnet(entry);
+        return scheme_ask_subnet(entry);
     if (!peer || !peer_expect_answer(peer))
         return false;
     Text visited = {0};

@@ -19,26 +19,26 @@ struct Pursuit {
     int64_t crowd;    /* how many sought it just before */
 };
 
-typedef bool Step(Entry *entry);
+typedef bool SchemeStep(Entry *entry);
 
 /* Its answers are no longer taken. */
 void query_forget(Query *query);
 
-Step step_flood;
-Step step_walk;
+SchemeStep scheme_flood;
+SchemeStep scheme_walk;
 /* The nearest holders that the cache line here names. */
-Step step_lines;
+SchemeStep scheme_ask_lines;
 /* The peers of which the scheme can tell nothing. */
-Step step_strangers;
-Step step_keepers;
-Step step_digests;
+SchemeStep scheme_ask_strangers;
+SchemeStep scheme_ask_keepers;
+SchemeStep scheme_ask_blooms;
 /* The next of the pursuit's names, or all of them. */
-Step step_names;
+SchemeStep scheme_ask_names;
 /* Each agent of the subnet, which also answers for its neighbours. */
-Step step_subnet;
-Step step_beyond;
-Step step_explore;
-Step step_entrust;
+SchemeStep scheme_ask_subnet;
+SchemeStep scheme_ask_beyond;
+SchemeStep scheme_explore;
+SchemeStep scheme_entrust;
 
 /* Takes in what a keeper has said. Returns whether it is to be acted on at once. */
 bool pursuit_take_names(Pursuit *pursuit, PeerRef keeper, const Found *found);

@@ -8,12 +8,12 @@ enum {
 };
 
 /* Flooding needs no plan: it asks the holders that a line names, or else everybody. */
-static Step *const plans[][STEPS_MAX] = {
-    [LOOKUP_DIRECTED] = {step_lines, step_keepers, step_beyond, step_explore},
-    [LOOKUP_DIGEST] = {step_digests, step_explore},
-    [LOOKUP_INTER_Q] = {step_digests, step_beyond, step_explore},
-    [LOOKUP_INTER_S] = {step_digests, step_subnet, step_explore},
-    [LOOKUP_ADC] = {step_entrust},
+static SchemeStep *const plans[][STEPS_MAX] = {
+    [LOOKUP_DIRECTED] = {scheme_ask_lines, scheme_ask_keepers, scheme_ask_beyond, scheme_explore},
+    [LOOKUP_DIGEST] = {scheme_ask_blooms, scheme_explore},
+    [LOOKUP_INTER_Q] = {scheme_ask_blooms, scheme_ask_beyond, scheme_explore},
+    [LOOKUP_INTER_S] = {scheme_ask_blooms, scheme_ask_subnet, scheme_explore},
+    [LOOKUP_ADC] = {scheme_entrust},
 };
 
 static LookupScheme scheme_of(const Entry *entry) {
@@ -22,10 +22,10 @@ static LookupScheme scheme_of(const Entry *entry) {
 
 static void take_next_step(Pursuit *pursuit) {
     Entry *entry = pursuit->entry;
-    Step *const *plan = plans[scheme_of(entry)];
+    SchemeStep *const *plan = plans[scheme_of(entry)];
     for (bool asked = false; !asked;) {
         if (pursuit->asked < pursuit->count)
-            asked = step_names(entry);
+            asked = scheme_ask_names(entry);
         else if (pursuit->step < STEPS_MAX && plan[pursuit->step])
             asked = plan[pursuit->step++](entry);
         else
@@ -63,7 +63,7 @@ static void pursue(Entry *entry, const Commission *commission) {
     Pursuit *pursuit = entry->pursuit = NEW(Pursuit);
     *pursuit = (Pursuit){.entry = entry, .commission = commission, .timer.fire = on_patience};
     entry->directed = true;
-    step_strangers(entry);
+    scheme_ask_strangers(entry);
     take_next_step(pursuit);
     pursuit->commission = NULL;
 }
@@ -73,9 +73,9 @@ static bool may_query(Entry *entry, int64_t pause) {
     if (!entry->rank)
         entry->rank = node->anonymous_only ? RANK_LAST : peers_draw_rank(&node->overlay.peers);
     /* What could not be taken is not asked for. */
-    bool could_take = entry->digest.kind || !check_is_strict(entry);
+    bool could_take = entry->digest.kind || !verify_is_strict(entry);
     LIST_EACH (fill, &entry->fills, Fill, member)
-        could_take |= check_admits_peers(fill);
+        could_take |= verify_admits_peers(fill);
     if (!could_take || node->paused || !node->overlay.peers.up_count ||
         (entry->searched_at && node_now(node) - entry->searched_at < pause))
         return false;
@@ -86,9 +86,9 @@ static bool may_query(Entry *entry, int64_t pause) {
 static void ask_everybody(Entry *entry) {
     entry->directed = false;
     if (entry->node->anonymous_only)
-        step_walk(entry);
+        scheme_walk(entry);
     else
-        step_flood(entry);
+        scheme_flood(entry);
 }
 
 static void hold_origin_for_holders(Entry *entry) {
@@ -105,10 +105,10 @@ void search_start(Entry *entry, const Commission *commission) {
     entry->expects_holder = false;
     entry->directed = true;
     if (entry->node->anonymous_only) {
-        step_walk(entry);
+        scheme_walk(entry);
     } else if (scheme_of(entry) != LOOKUP_FLOOD) {
         pursue(entry, commission);
-    } else if (!step_lines(entry)) {
+    } else if (!scheme_ask_lines(entry)) {
         hold_origin_for_holders(entry);
         ask_everybody(entry);
     }

@@ -9,7 +9,7 @@ static uint32_t tag_of(const Id *id) {
     return tag ? tag : 1;
 }
 
-Head head_of_record(const Entry *entry, const Record *record) {
+Holding holding_of_record(const Entry *entry, const Record *record) {
     const Fields *fields = &record->response.fields;
     const char *validator = validators_for_range(fields);
     Text version = {0};
@@ -21,7 +21,7 @@ Head head_of_record(const Entry *entry, const Record *record) {
         text_add_number(&version, record->lineage);
     Id keyed = crypto_tag(&entry->secret, "nearcache version", version.data, version.size);
     text_deinit(&version);
-    return (Head){
+    return (Holding){
         .version = tag_of(&keyed),
         .selection = tag_of(&record->selection),
         .checked_at = record->checked_at,
@@ -30,16 +30,16 @@ Head head_of_record(const Entry *entry, const Record *record) {
     };
 }
 
-Head head_of_fill(Fill *fill) {
-    if (!fill->head.version || fill->head_lineage != fill->record.lineage ||
-        fill->head.checked_at != fill->record.checked_at) {
-        fill->head = head_of_record(fill->entry, &fill->record);
-        fill->head_lineage = fill->record.lineage;
+Holding holding_of_fill(Fill *fill) {
+    if (!fill->holding.version || fill->holding_lineage != fill->record.lineage ||
+        fill->holding.checked_at != fill->record.checked_at) {
+        fill->holding = holding_of_record(fill->entry, &fill->record);
+        fill->holding_lineage = fill->record.lineage;
     }
-    fill->head.whole = fill_is_complete(fill);
-    fill->head.large = fill->head.whole && fill->record.length >= SWARM_SIZE_MIN;
-    fill->head.stale = record_is_invalid(&fill->record);
-    return fill->head;
+    fill->holding.whole = fill_is_complete(fill);
+    fill->holding.large = fill->holding.whole && fill->record.length >= SWARM_SIZE_MIN;
+    fill->holding.stale = record_is_invalid(&fill->record);
+    return fill->holding;
 }
 
 /* A line has one link for each holder: the newest whole copy speaks for all variants. */
@@ -52,43 +52,43 @@ static Fill *foremost(const Entry *entry) {
     return best;
 }
 
-void heads_assume_announced(Entry *entry) {
+void announce_assume_done(Entry *entry) {
     Fill *fill = foremost(entry);
-    if (fill && !entry->announced.version && fill->saving.has_row && list_is_empty(&fill->sources))
-        entry->announced = head_of_fill(fill);
+    if (fill && !entry->announced.version && fill->persist.has_row && list_is_empty(&fill->sources))
+        entry->announced = holding_of_fill(fill);
 }
 
-void heads_announce(Entry *entry) {
+void announce_entry(Entry *entry) {
     Gossip *gossip = &entry->node->overlay.gossip;
     /* Even that an old copy has gone would tell what an anonymous user is after. */
     if (entry->node->anonymous_only && entry->rank)
         return;
     Fill *fill = foremost(entry);
-    Head head = fill ? head_of_fill(fill) : (Head){0};
-    Head *told = &entry->announced;
+    Holding holding = fill ? holding_of_fill(fill) : (Holding){0};
+    Holding *told = &entry->announced;
     /* Staleness is not told by itself: whatever caused it has reached the others too. */
-    if (head.version == told->version && head.selection == told->selection &&
-        head.whole == told->whole)
+    if (holding.version == told->version && holding.selection == told->selection &&
+        holding.whole == told->whole)
         return;
     /* The first news of a version is what keeps the others from the origin. That one more desktop
      * is getting it is no news. */
     const Line *line = lines_find(&gossip->lines, &entry->item.key);
     bool is_first = fill != NULL;
     for (size_t i = 0; line && i < line->count; i++)
-        is_first &= line->links[i].head.version != head.version;
+        is_first &= line->links[i].holding.version != holding.version;
     /* Nor is a small body worth telling of twice where it has been sought, and not flooded. */
     bool is_brief = entry->pursuit && fill && fill->record.length < DIRECTED_FLOOD_SIZE;
-    if (fill && (!is_first || is_brief) && !told->version && !head.whole &&
+    if (fill && (!is_first || is_brief) && !told->version && !holding.whole &&
         !list_is_empty(&fill->sources))
         return;
     /* To wake every peer at once costs more than a small body that might cross twice. */
-    bool is_urgent = is_first && told->version != head.version &&
+    bool is_urgent = is_first && told->version != holding.version &&
                      (entry->pursuit || fill->record.length > RACE_LEAD);
-    overlay_tell(&entry->node->overlay, &entry->item.key, fill ? &head : NULL, is_urgent);
-    *told = head;
+    overlay_tell(&entry->node->overlay, &entry->item.key, fill ? &holding : NULL, is_urgent);
+    *told = holding;
 }
 
-size_t heads_replicas_elsewhere(const Entry *entry) {
+size_t replicas_elsewhere(const Entry *entry) {
     size_t known = line_replicas(lines_find(&entry->node->overlay.gossip.lines, &entry->item.key));
     return known > entry->replicas_told ? known : entry->replicas_told;
 }
@@ -103,7 +103,7 @@ static bool is_fetching(const Entry *entry) {
     return false;
 }
 
-void heads_on_line_changed(void *context, const Id *id, size_t before, size_t now) {
+void announce_on_line_changed(void *context, const Id *id, size_t before, size_t now) {
     Node *node = context;
     Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
     coherency_on_line_changed(node, id);

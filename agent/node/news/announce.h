@@ -4,13 +4,13 @@
 #include "node/object/fill.h"
 
 /* `record` belongs to the entry's URL. */
-Head head_of_record(const Entry *entry, const Record *record);
-Head head_of_fill(Fill *fill);
-/* Gossips the entry's head, if it has changed. */
-void heads_announce(Entry *entry);
+Holding holding_of_record(const Entry *entry, const Record *record);
+Holding holding_of_fill(Fill *fill);
+/* Gossips the entry's holding, if it has changed. */
+void announce_entry(Entry *entry);
 /* The entry has just been loaded: what it has from the store has been told of before. */
-void heads_assume_announced(Entry *entry);
+void announce_assume_done(Entry *entry);
 
 /* A LineChanged, whose context is the node. */
-void heads_on_line_changed(void *context, const Id *id, size_t before, size_t now);
-size_t heads_replicas_elsewhere(const Entry *entry);
+void announce_on_line_changed(void *context, const Id *id, size_t before, size_t now);
+size_t replicas_elsewhere(const Entry *entry);

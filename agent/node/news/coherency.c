@@ -51,12 +51,12 @@ static Key news_key(const Entry *entry, const Id *guid) {
     return crypto_derive(&entry->secret, "nearcache news", guid->bytes, sizeof guid->bytes);
 }
 
-/* `head` is what the origin has now. With `fill`, copies of that version can be refreshed. */
-static void tell_head(Node *node, const Id *id, const Head *head, const Fill *fill,
-                      bool along_links) {
+/* `holding` is what the origin has now. With `fill`, copies of that version can be refreshed. */
+static void tell_holding(Node *node, const Id *id, const Holding *holding, const Fill *fill,
+                         bool along_links) {
     Id guid = env_random_id(node->env);
     PeerLine line = {0};
-    head_to_wire(head, node_wall(node), &line);
+    holding_to_wire(holding, node_wall(node), &line);
     uint8_t encoded[PEER_LINE_SIZE_MAX];
     PeerMessage message = {
         .type = PEER_INVALIDATE,
@@ -70,14 +70,15 @@ static void tell_head(Node *node, const Id *id, const Head *head, const Fill *fi
         record_to_offer(&fill->record, node_wall(node), &news);
         seal_fields(&node->sealer, &key, &message, &peer_offer_schema, &news);
     }
-    lines_outdate(&node->overlay.gossip.lines, id, head);
+    lines_outdate(&node->overlay.gossip.lines, id, holding);
     tell(node, &message, along_links);
 }
 
-static bool others_differ(const Entry *entry, const Head *head) {
+static bool others_differ(const Entry *entry, const Holding *holding) {
     const Line *line = line_of(entry->node, &entry->item.key);
     for (size_t i = 0; line && i < line->count; i++) {
-        if (!line->links[i].head.stale && head_is_outdated_by(&line->links[i].head, head, 0))
+        if (!line->links[i].holding.stale &&
+            holding_is_outdated_by(&line->links[i].holding, holding, 0))
             return true;
     }
     return false;
@@ -91,13 +92,13 @@ void coherency_on_fetched(Fill *fill, bool replaces) {
     if (!fill_is_shareable(fill) ||
         (!replaces && !is_blind && !line_of(fill->node, &fill->entry->item.key)))
         return;
-    Head head = head_of_fill(fill);
+    Holding holding = holding_of_fill(fill);
     /* Without a validator, every response of a crowd would seem to outdate the others. */
     bool tells_apart = validators_present(&fill->record.response.fields, fill->record.checked_at);
-    if (replaces || (tells_apart && others_differ(fill->entry, &head)))
-        tell_head(fill->node, &fill->entry->item.key, &head, NULL, false);
+    if (replaces || (tells_apart && others_differ(fill->entry, &holding)))
+        tell_holding(fill->node, &fill->entry->item.key, &holding, NULL, false);
     else if (tells_apart && is_blind)
-        tell_head(fill->node, &fill->entry->item.key, &head, NULL, true);
+        tell_holding(fill->node, &fill->entry->item.key, &holding, NULL, true);
 }
 
 void coherency_on_confirmed(Fill *fill, int64_t age) {
@@ -108,50 +109,50 @@ void coherency_on_confirmed(Fill *fill, int64_t age) {
     const Record *record = &fill->record;
     bool worth_it = record->lifetime > 0 && !record->directives.no_cache &&
                     age >= record->lifetime / REFRESH_AGE_SHARE;
-    Head head = head_of_fill(fill);
-    bool differ = others_differ(fill->entry, &head);
+    Holding holding = holding_of_fill(fill);
+    bool differ = others_differ(fill->entry, &holding);
     if (worth_it || differ)
-        tell_head(fill->node, &fill->entry->item.key, &head, worth_it ? fill : NULL, !differ);
+        tell_holding(fill->node, &fill->entry->item.key, &holding, worth_it ? fill : NULL, !differ);
 }
 
 void coherency_on_withdrawn(Fill *fill, bool discreet) {
     if (!fill_is_shareable(fill))
         return;
-    Head head = head_of_fill(fill);
-    head.version = 0;
-    head.checked_at = node_wall(fill->node);
-    tell_head(fill->node, &fill->entry->item.key, &head, NULL, discreet);
+    Holding holding = holding_of_fill(fill);
+    holding.version = 0;
+    holding.checked_at = node_wall(fill->node);
+    tell_holding(fill->node, &fill->entry->item.key, &holding, NULL, discreet);
 }
 
 void coherency_on_line_changed(Node *node, const Id *id) {
     const Line *line = knows_all_lines(node) ? NULL : line_of(node, id);
     for (size_t i = 0; line && i < line->count; i++) {
-        Head news = line->links[i].head;
+        Holding news = line->links[i].holding;
         for (size_t j = 0; news.whole && !news.stale && j < line->count; j++) {
-            const Head *old = &line->links[j].head;
+            const Holding *old = &line->links[j].holding;
             if (old->whole && !old->stale &&
-                head_is_outdated_by(old, &news, 2 * (int64_t)CLOCK_JITTER))
-                tell_head(node, id, &news, NULL, true);
+                holding_is_outdated_by(old, &news, 2 * (int64_t)CLOCK_JITTER))
+                tell_holding(node, id, &news, NULL, true);
         }
     }
 }
 
 /* Just after the record's own check, and so far before the news that the new version passes. */
-static int64_t barrier_for(const Record *record, const Head *news) {
+static int64_t barrier_for(const Record *record, const Holding *news) {
     return max64(record->checked_at + 1, news->checked_at - CLOCK_JITTER);
 }
 
 void coherency_check_offered(const Entry *entry, Record *record) {
-    if (!entry->news.head.checked_at)
+    if (!entry->news.holding.checked_at)
         return;
-    Head head = head_of_record(entry, record);
-    if (head_is_outdated_by(&head, &entry->news.head, 0))
-        record->invalid_at = max64(record->invalid_at, barrier_for(record, &entry->news.head));
+    Holding holding = holding_of_record(entry, record);
+    if (holding_is_outdated_by(&holding, &entry->news.holding, 0))
+        record->invalid_at = max64(record->invalid_at, barrier_for(record, &entry->news.holding));
 }
 
-static void outdate(Fill *fill, const Head *news, int64_t margin) {
-    Head head = head_of_fill(fill);
-    if (head_is_outdated_by(&head, news, margin))
+static void outdate(Fill *fill, const Holding *news, int64_t margin) {
+    Holding holding = holding_of_fill(fill);
+    if (holding_is_outdated_by(&holding, news, margin))
         fill_invalidate(fill, barrier_for(&fill->record, news));
 }
 
@@ -161,8 +162,8 @@ void coherency_check(Fill *fill) {
         record_is_invalid(&fill->record) || !fill_is_shareable(fill))
         return;
     for (size_t i = 0; i < line->count; i++) {
-        if (!line->links[i].head.stale)
-            outdate(fill, &line->links[i].head, 2 * (int64_t)CLOCK_JITTER);
+        if (!line->links[i].holding.stale)
+            outdate(fill, &line->links[i].holding, 2 * (int64_t)CLOCK_JITTER);
     }
 }
 
@@ -172,7 +173,7 @@ static void refresh(Fill *fill, Record *news) {
     Record *record = &fill->record;
     int64_t ours = 0;
     int64_t theirs = 0;
-    if (!fill_is_shareable(fill) || record->by_digest || check_is_strict(fill->entry) ||
+    if (!fill_is_shareable(fill) || record->by_digest || verify_is_strict(fill->entry) ||
         !record_same(record, news) ||
         !http_date_of(&record->response.fields, "Date", record->checked_at, &ours) ||
         !http_date_of(&news->response.fields, "Date", record->checked_at, &theirs) ||
@@ -185,13 +186,13 @@ static void refresh(Fill *fill, Record *news) {
         return;
     record_refresh(record, news);
     record->tainted |= !record->verified;
-    saving_update(fill);
+    persist_update(fill);
     entry_changed(fill->entry);
 }
 
 void coherency_on_loaded(Entry *entry) {
     News *news = &entry->news;
-    if (!news->head.checked_at || !entry->host)
+    if (!news->holding.checked_at || !entry->host)
         return;
     Node *node = entry->node;
     Key key = news_key(entry, &news->guid);
@@ -204,7 +205,7 @@ void coherency_on_loaded(Entry *entry) {
     LIST_EACH (fill, &entry->fills, Fill, member) {
         if (fill->retired)
             continue;
-        outdate(fill, &news->head, 0);
+        outdate(fill, &news->holding, 0);
         if (refreshes && !record_is_invalid(&record))
             refresh(fill, &record);
     }
@@ -221,23 +222,24 @@ void coherency_receive(Node *node, Peer *from, PeerMessage *message) {
     if (!steer_receive(&node->overlay, from, message) || node->config.coherency == COHERENCY_TTL ||
         !entry_is_within_reach(node, &id) || message->sealed.size > 2 * SHARED_HEAD_SIZE_MAX)
         return;
-    WireBytes heads = message->lines;
+    WireBytes holdings = message->lines;
     PeerLine line;
-    if (!peer_line_take(&heads, &line)) {
+    if (!peer_line_take(&holdings, &line)) {
         invalidate_all(node, &id);
         return;
     }
-    Head head = head_from_wire(&line, node_wall(node));
-    lines_outdate(&node->overlay.gossip.lines, &id, &head);
+    Holding holding = holding_from_wire(&line, node_wall(node));
+    lines_outdate(&node->overlay.gossip.lines, &id, &holding);
     Entry *entry = entry_open(node, &id);
     News *news = &entry->news;
     /* There is room for one piece of news to wait for the store; two may be of two variants. */
-    if (entry->state != ENTRY_LOADED && news->head.checked_at &&
-        news->head.selection != head.selection)
+    if (entry->state != ENTRY_LOADED && news->holding.checked_at &&
+        news->holding.selection != holding.selection)
         entry_invalidate(entry);
-    if (head.checked_at > news->head.checked_at || head.selection != news->head.selection) {
+    if (holding.checked_at > news->holding.checked_at ||
+        holding.selection != news->holding.selection) {
         text_deinit(&news->sealed);
-        *news = (News){head, id_of_bytes(message->guid.data), node_wall(node)};
+        *news = (News){holding, id_of_bytes(message->guid.data), node_wall(node)};
         text_append(&news->sealed, message->sealed.data, message->sealed.size);
         coherency_on_loaded(entry);
     }
@@ -246,5 +248,5 @@ void coherency_receive(Node *node, Peer *from, PeerMessage *message) {
 
 int64_t coherency_popularity(const Entry *entry) {
     bool adapts = entry->node->config.coherency == COHERENCY_ADAPTIVE;
-    return adapts ? (int64_t)heads_replicas_elsewhere(entry) + 1 : 0;
+    return adapts ? (int64_t)replicas_elsewhere(entry) + 1 : 0;
 }

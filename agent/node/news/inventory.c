@@ -20,28 +20,28 @@ static const WireSchema summary_schema = WIRE_SCHEMA(summary_fields);
 
 void inventory_write_summary(Fill *fill, Text *out) {
     Summary summary = {.host = {(const uint8_t *)fill->entry->host, strlen(fill->entry->host)}};
-    Head head = head_of_fill(fill);
-    head_to_wire(&head, 0, &summary.line);
-    summary.line.resident = head.checked_at;
+    Holding holding = holding_of_fill(fill);
+    holding_to_wire(&holding, 0, &summary.line);
+    summary.line.resident = holding.checked_at;
     summary.for_members = fill_is_for_members(fill);
     char *room = text_reserve(out, wire_encode(&summary_schema, &summary, NULL));
     text_commit(out, wire_encode(&summary_schema, &summary, (uint8_t *)room));
 }
 
 /* False if the object is not to be told of. */
-static bool head_of_listed(const Node *node, const StoredObject *object, Head *head) {
+static bool holding_of_listed(const Node *node, const StoredObject *object, Holding *holding) {
     Summary summary = {0};
     if (!wire_decode(&summary_schema, wire_text(&object->record), &summary) || !summary.host.size ||
         (summary.for_members && !node->overlay.peers.in_group) ||
         node_keeps_home(node, (Span){(const char *)summary.host.data, summary.host.size}))
         return false;
-    *head = head_from_wire(&summary.line, 0);
-    head->checked_at = summary.line.resident;
+    *holding = holding_from_wire(&summary.line, 0);
+    holding->checked_at = summary.line.resident;
     /* What is in memory may have changed since the store was asked. */
     const Entry *entry = TABLE_FIND(&node->entries, &object->id, Entry, item);
     if (entry && entry->state == ENTRY_LOADED)
-        *head = entry->announced;
-    return head->version;
+        *holding = entry->announced;
+    return holding->version;
 }
 
 /* With `peer` NULL, tells the digest and the new keepers. */
@@ -52,15 +52,15 @@ static void tell_listed(Peer *peer, Node *node, const StoreOp *op) {
     /* The likeliest to stay come last, so that they are the last to be forgotten. */
     for (int64_t i = op->count; i-- > 0;) {
         const Id *id = &op->objects[i].id;
-        Head head;
-        if (!head_of_listed(node, &op->objects[i], &head))
+        Holding holding;
+        if (!holding_of_listed(node, &op->objects[i], &holding))
             continue;
         if (peer)
-            gossip_tell_one(peer, &batch, id, &head);
+            gossip_tell_one(peer, &batch, id, &holding);
         if (!peer && hands_over)
-            gossip_hand_over(&overlay->gossip, id, &head);
-        if (!peer && overlay->digests.state == DIGEST_FILLING)
-            digests_note(&overlay->digests, id, true);
+            gossip_hand_over(&overlay->gossip, id, &holding);
+        if (!peer && overlay->blooms.state == BLOOM_FILLING)
+            bloom_exchange_note(&overlay->blooms, id, true);
     }
     if (peer)
         gossip_tell_one(peer, &batch, NULL, NULL);
@@ -77,7 +77,7 @@ static void on_listed(StoreOp *op) {
         peer->wants_lines = false;
     }
     tell_listed(NULL, node, op);
-    digests_end_filling(&node->overlay.digests);
+    bloom_exchange_end_filling(&node->overlay.blooms);
     gossip_end_hand_over(&node->overlay.gossip);
 }
 

@@ -17,8 +17,8 @@ bool entry_is_shared(const Entry *entry) {
 
 static void on_step(Timer *timer) {
     Entry *entry = OWNER_OF(timer, Entry, step);
-    answer_waiting(entry);
-    heads_announce(entry);
+    queries_answer_waiting(entry);
+    announce_entry(entry);
     entry_release(&entry);
 }
 
@@ -54,9 +54,9 @@ static void settle_twins(Entry *entry, Fill *loaded) {
             continue;
         if (record_same(&fill->record, &loaded->record) && fill_is_spliceable(fill) &&
             fill_is_spliceable(loaded) && fill->record.personal == loaded->record.personal &&
-            !fill->exact && !fill->check.hasher && !loaded->record.tainted) {
+            !fill->exact && !fill->verification.hasher && !loaded->record.tainted) {
             record_refresh(&loaded->record, &fill->record);
-            saving_update(loaded);
+            persist_update(loaded);
             fill_move_readers(fill, loaded);
             fill_retire(fill);
         } else {
@@ -72,7 +72,7 @@ static void load_object(Entry *entry, const StoredObject *object) {
     if (entry_find_fill(entry, object->key))
         return;
     if (!record_decode(&record, &secret, &host, wire_text(&object->record))) {
-        saving_delete(entry, object->key);
+        persist_delete(entry, object->key);
         return;
     }
     if (!entry->host) {
@@ -83,7 +83,7 @@ static void load_object(Entry *entry, const StoredObject *object) {
         free(host);
     }
     Fill *fill = fill_new(entry->node, entry, &record);
-    saving_restore(fill, object);
+    persist_restore(fill, object);
     if (fill->record.superseded || !crypto_equal(&secret, &entry->secret, sizeof secret)) {
         fill_retire(fill);
         return;
@@ -109,7 +109,7 @@ static void on_lookup(StoreOp *op) {
     entry->on_probation = op->end && op->count && !was_read_lately(entry->node, &entry->item.key);
     for (int64_t i = 0; op->succeeded && !entry->purged_while_loading && i < op->count; i++)
         load_object(entry, &op->objects[i]);
-    heads_assume_announced(entry);
+    announce_assume_done(entry);
     coherency_on_loaded(entry);
     node_cancel(entry->node, &entry->patience);
     set_state(entry, ENTRY_LOADED);
@@ -184,7 +184,7 @@ Entry *entry_open_url(Node *node, const Url *url, const Digest *digest) {
 Entry *entry_retain(Entry *entry) {
     if (entry->references++ == 0) {
         entry->node->idle_memory -= entry->memory;
-        answer_forget(entry, SAME_MOMENT);
+        askers_forget(entry, SAME_MOMENT);
         list_remove(&entry->member);
         list_append(&entry->node->busy_entries, &entry->member);
     }
@@ -195,14 +195,14 @@ static void entry_free(Entry *entry) {
     Node *node = entry->node;
     bool outlives_memory = false;
     LIST_EACH (fill, &entry->fills, Fill, member) {
-        outlives_memory |= fill_is_offered(fill) && fill->saving.state == SAVING_ON;
+        outlives_memory |= fill_is_offered(fill) && fill->persist.state == PERSIST_ON;
         fill_free(fill);
     }
     if (entry->announced.version && !outlives_memory)
         overlay_tell(&node->overlay, &entry->item.key, NULL, false);
     node->idle_memory -= entry->memory;
     table_remove(&node->entries, &entry->item);
-    answer_forget(entry, 0);
+    askers_forget(entry, 0);
     free(entry->host);
     free(entry);
 }
@@ -221,7 +221,7 @@ void entry_release(Entry **reference) {
     bool was_active = entry->rank;
     search_end(entry);
     text_deinit(&entry->news.sealed);
-    int64_t askers = answer_forget(entry, was_active ? 0 : SAME_MOMENT);
+    int64_t askers = askers_forget(entry, was_active ? 0 : SAME_MOMENT);
     entry->memory = (int64_t)sizeof *entry + askers;
     LIST_EACH (fill, &entry->fills, Fill, member)
         entry->memory += fill_memory(fill);

@@ -24,7 +24,7 @@ typedef enum {
 
 /* The latest word from a peer of what the origin has. */
 typedef struct {
-    Head head;
+    Holding holding;
     Id guid;
     int64_t received_at;
     Text sealed;
@@ -53,7 +53,7 @@ struct Entry {
     bool secure;
     Digest digest; /* if that is what names it, once a request has said so */
     int64_t invalid_at;
-    Head announced; /* zeroed if nothing is */
+    Holding announced; /* zeroed if nothing is */
     News news;
     bool revalidating;
     List fills;

@@ -59,12 +59,12 @@ bool fill_is_offered(const Fill *fill) {
 }
 
 static bool is_being_saved(const Fill *fill) {
-    return fill->saving.state == SAVING_WANTED || fill->saving.state == SAVING_ON;
+    return fill->persist.state == PERSIST_WANTED || fill->persist.state == PERSIST_ON;
 }
 
 bool fill_is_clogged(const Fill *fill) {
     if (is_being_saved(fill))
-        return fill->saving.backlog >= STORE_BACKLOG_MAX;
+        return fill->persist.backlog >= STORE_BACKLOG_MAX;
     return !fill_is_spliceable(fill) && fill->segments.memory > FILL_MEMORY_MAX + CHUNK_SIZE;
 }
 
@@ -102,9 +102,10 @@ static bool must_stay(const Fill *fill, const Segment *segment) {
     int64_t known_size =
         fill->record.length == ENDLESS ? extents_end(&fill->held) : fill->record.length;
     if (known_size <= MEMORY_OBJECT_MAX ||
-        (fill->check.hasher && known_size <= VERIFY_FIRST_MAX && !list_is_empty(&fill->sources)))
+        (fill->verification.hasher && known_size <= VERIFY_FIRST_MAX &&
+         !list_is_empty(&fill->sources)))
         return true;
-    if (extents_has(&fill->saving.saved, segment->offset))
+    if (extents_has(&fill->persist.saved, segment->offset))
         return is_awaited(fill, segment, 2 * READ_AHEAD_STORE, false);
     /* Memory has the only copy. A little is kept for those who are about to join; a reader that
      * falls far behind needs a source of its own, unless it is a client that could get none. */
@@ -120,7 +121,7 @@ static void trim(Fill *fill) {
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
         if (must_stay(fill, segment))
             continue;
-        if (!extents_has(&fill->saving.saved, segment->offset))
+        if (!extents_has(&fill->persist.saved, segment->offset))
             extents_remove(&fill->held, segment->offset, segment->end);
         segments_drop(&fill->segments, segment);
     }
@@ -138,22 +139,22 @@ static bool is_growing(const Fill *fill, const Segment *segment) {
 
 static void on_step(Timer *timer) {
     Fill *fill = OWNER_OF(timer, Fill, step);
-    check_step(fill);
+    verify_step(fill);
     trim(fill);
     race_step(fill);
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
         if (segment->state == SEGMENT_OPEN && !is_growing(fill, segment)) {
             if (fill->entry)
                 segment_close(&fill->segments, segment);
-            saving_write(fill, segment);
+            persist_write(fill, segment);
         }
     }
-    saving_step(fill);
+    persist_step(fill);
     bool at_rest = list_is_empty(&fill->sources);
     if (fill->entry && at_rest && fill->has_grown) {
         /* A small body is whole before the race has seen it. */
         if (!fill->pushed)
-            answer_push(fill, true);
+            queries_push_offer(fill, true);
         entry_changed(fill->entry);
     }
     fill->has_grown &= !at_rest;
@@ -182,7 +183,7 @@ Fill *fill_new(Node *node, Entry *entry, Record *record) {
     segments_init(&fill->segments);
     list_init(&fill->readers);
     list_init(&fill->sources);
-    saving_init(fill);
+    persist_init(fill);
     race_init(fill);
     if (entry)
         list_append(&entry->fills, &fill->member);
@@ -193,7 +194,7 @@ Fill *fill_new(Node *node, Entry *entry, Record *record) {
 /* Frees what only a fill in use needs. */
 static void rest(Fill *fill) {
     race_reset(fill);
-    check_reset(fill);
+    verify_reset(fill);
     prefix_deinit(&fill->prefix);
     extents_deinit(&fill->from_origin);
     extents_deinit(&fill->from_peer);
@@ -205,7 +206,7 @@ void fill_free(Fill *fill) {
     list_remove(&fill->member);
     segments_deinit(&fill->segments);
     extents_deinit(&fill->held);
-    extents_deinit(&fill->saving.saved);
+    extents_deinit(&fill->persist.saved);
     record_deinit(&fill->record);
     free(fill);
 }
@@ -217,9 +218,9 @@ Fill *fill_retain(Fill *fill) {
 }
 
 static bool is_of_use(const Fill *fill) {
-    if (fill->retired || fill->saving.state == SAVING_OFF)
+    if (fill->retired || fill->persist.state == PERSIST_OFF)
         return false;
-    if (fill->saving.state == SAVING_STOPPED)
+    if (fill->persist.state == PERSIST_STOPPED)
         return segments_next_gap(&fill->segments, 0) >= fill->record.length;
     return fill_is_complete(fill) || (fill_is_spliceable(fill) && fill->held.count);
 }
@@ -232,8 +233,8 @@ void fill_release(Fill **reference) {
     Entry *entry = fill->entry;
     trim(fill);
     bool of_use = is_of_use(fill);
-    if (!of_use || fill->saving.state == SAVING_STOPPED)
-        saving_discard(fill);
+    if (!of_use || fill->persist.state == PERSIST_STOPPED)
+        persist_discard(fill);
     if (of_use) {
         rest(fill);
     } else {
@@ -250,7 +251,7 @@ void fill_retire(Fill *fill) {
     fill->retired = true;
     fill->record.superseded = true;
     if (!list_is_empty(&fill->readers))
-        saving_update(fill);
+        persist_update(fill);
     fill_wake(fill);
     entry_changed(fill->entry);
 }
@@ -266,14 +267,14 @@ void fill_invalidate(Fill *fill, int64_t time) {
     bool was_invalid = record_is_invalid(&fill->record);
     fill->record.invalid_at = max64(fill->record.invalid_at, time);
     if (!was_invalid)
-        saving_update(fill);
+        persist_update(fill);
 }
 
 void fill_write(Fill *fill, int64_t offset, const uint8_t *data, size_t size, bool from_peer) {
     int64_t end = offset + (int64_t)size;
     if (fill->entry && !fill_is_spliceable(fill))
         prefix_add(&fill->prefix, data, size);
-    int64_t first = min64(max64(offset, check_frontier(fill)), end);
+    int64_t first = min64(max64(offset, verify_frontier(fill)), end);
     for (int64_t start = extents_next_gap(&fill->held, first); start < end;) {
         int64_t stop = min64(extents_next_held(&fill->held, start), end);
         segments_write(&fill->segments, start, data + (start - offset), (size_t)(stop - start),
@@ -298,14 +299,14 @@ void fill_set_length(Fill *fill, int64_t length) {
         return;
     }
     fill->record.length = length;
-    saving_update(fill);
+    persist_update(fill);
     fill_wake_readers(fill);
     fill_wake(fill);
 }
 
 void fill_recount(Fill *fill) {
     extents_deinit(&fill->held);
-    extents_add_all(&fill->held, &fill->saving.saved);
+    extents_add_all(&fill->held, &fill->persist.saved);
     LIST_EACH (segment, &fill->segments.list, Segment, member)
         extents_add(&fill->held, segment->offset, segment->end);
     fill_wake(fill);
@@ -323,7 +324,7 @@ void reader_attach(Reader *reader, Fill *fill, Extent range) {
     reader->failed = reader->origin_failed = false;
     reader->reads_all = range.start == 0 && range.end >= fill->record.length;
     if (reader->http && fill->entry && fill->entry->digest.kind)
-        check_expect(fill, &fill->entry->digest);
+        verify_expect(fill, &fill->entry->digest);
     /* Clients come first, so that sources are planned for them and peers tag along. */
     if (reader->http)
         list_prepend(&fill->readers, &reader->member);
@@ -331,15 +332,15 @@ void reader_attach(Reader *reader, Fill *fill, Extent range) {
         list_append(&fill->readers, &reader->member);
     reader_seek(reader, range);
     if (reader->http && reader_end(reader) != ENDLESS)
-        saving_expect(fill, reader_end(reader) - range.start);
+        persist_expect(fill, reader_end(reader) - range.start);
 }
 
 void reader_detach(Reader *reader) {
     if (!reader->fill)
         return;
     list_remove(&reader->member);
-    if (reader->fill->check.maker == reader)
-        reader->fill->check.maker = NULL;
+    if (reader->fill->verification.maker == reader)
+        reader->fill->verification.maker = NULL;
     LIST_EACH (source, &reader->fill->sources, Source, member) {
         if (source->sponsor == reader)
             source->sponsor = NULL;
@@ -374,12 +375,12 @@ int64_t reader_hole(const Reader *reader) {
 ReadResult reader_peek(Reader *reader, Slice *data) {
     Fill *fill = reader->fill;
     /* Every byte is hashed before it is shown, so the last is not shown before the verdict. */
-    check_step(fill);
+    verify_step(fill);
     if (reader->failed)
         return READ_FAILED;
     if (reader->position >= reader_end(reader))
         return READ_END;
-    saving_read_ahead(fill, reader);
+    persist_read_ahead(fill, reader);
     const Segment *segment = segments_find(&fill->segments, reader->position);
     if (!segment)
         return READ_WAIT;

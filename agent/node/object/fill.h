@@ -8,14 +8,14 @@
 typedef struct Source Source;
 
 typedef enum {
-    SAVING_OFF,    /* not to be kept */
-    SAVING_WANTED, /* the store has not heard of it yet */
-    SAVING_ON,
-    SAVING_STOPPED, /* the store dropped out; what it took can still be read */
-} SavingState;
+    PERSIST_OFF,    /* not to be kept */
+    PERSIST_WANTED, /* the store has not heard of it yet */
+    PERSIST_ON,
+    PERSIST_STOPPED, /* the store dropped out; what it took can still be read */
+} PersistState;
 
 typedef struct {
-    SavingState state;
+    PersistState state;
     bool has_row;
     bool saved_as_whole;
     bool is_lost; /* the store would not give back what it had */
@@ -26,7 +26,7 @@ typedef struct {
     List reads;
     int64_t uses;
     int64_t touched_at;
-} Saving;
+} Persist;
 
 /* A running hash of a body's first `size` bytes. Where no validator vouches for a source, it must
  * repeat those bytes before it may add any. */
@@ -45,7 +45,7 @@ typedef struct {
     Culprit *suppliers;
     size_t supplier_count;
     size_t supplier_capacity;
-} Check;
+} Verification;
 
 /* Bytes counted over some ticks in which nothing on our side held them back. */
 typedef struct {
@@ -80,8 +80,8 @@ struct Fill {
     size_t references;
     int64_t key;
     Record record;
-    Head head; /* as last worked out, for this lineage */
-    int64_t head_lineage;
+    Holding holding; /* as last worked out, for this lineage */
+    int64_t holding_lineage;
     bool retired;   /* no new request gets it, and it goes with its last reader */
     bool exact;     /* a client wanted the origin's word, so no mere look-alike may feed it */
     bool has_grown; /* since it last had no source */
@@ -91,10 +91,10 @@ struct Fill {
     Extents from_origin; /* not yet delivered to a client, by source */
     Extents from_peer;
     Prefix prefix;
-    Check check;
+    Verification verification;
     List readers;
     List sources;
-    Saving saving;
+    Persist persist;
     Race race;
     Timer step;
 };

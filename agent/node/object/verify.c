@@ -4,14 +4,14 @@
 #include "node/download/race.h"
 #include "node/object/persist.h"
 
-bool check_is_strict(const Entry *entry) {
+bool verify_is_strict(const Entry *entry) {
     const Node *node = entry->node;
     return entry->digest.kind || node->config.verified_only ||
            (entry->secure && !node->overlay.peers.in_group);
 }
 
 static bool is_pending(const Fill *fill) {
-    return fill->check.hasher != NULL;
+    return fill->verification.hasher != NULL;
 }
 
 /* A client that reads only a part gets it before any verdict. */
@@ -23,24 +23,24 @@ static bool has_reader_of_part(const Fill *fill) {
     return false;
 }
 
-bool check_admits_peers(const Fill *fill) {
-    return is_pending(fill) ? !has_reader_of_part(fill) : !check_is_strict(fill->entry);
+bool verify_admits_peers(const Fill *fill) {
+    return is_pending(fill) ? !has_reader_of_part(fill) : !verify_is_strict(fill->entry);
 }
 
-int64_t check_frontier(const Fill *fill) {
-    return fill->record.verified ? ENDLESS : is_pending(fill) ? fill->check.position : 0;
+int64_t verify_frontier(const Fill *fill) {
+    return fill->record.verified ? ENDLESS : is_pending(fill) ? fill->verification.position : 0;
 }
 
-bool check_forbids_resuming(const Entry *entry, const Fields *request) {
+bool verify_forbids_resuming(const Entry *entry, const Fields *request) {
     const char *range = fields_get(request, "Range");
     return range && !span_starts(span_of(range), "bytes=0-") &&
            routes_find(&entry->node->poisoned, &entry->item.key, node_now(entry->node));
 }
 
-bool check_admits_client(const Fill *fill, const Extents *parts) {
+bool verify_admits_client(const Fill *fill, const Extents *parts) {
     for (size_t i = 0; i < parts->count; i++) {
         if (!fill_holds(fill, parts->items[i].start,
-                        min64(parts->items[i].end, check_frontier(fill))))
+                        min64(parts->items[i].end, verify_frontier(fill))))
             return false;
     }
     if (fill->record.verified)
@@ -53,19 +53,19 @@ bool check_admits_client(const Fill *fill, const Extents *parts) {
     bool doubtful = fill->record.tainted;
     LIST_EACH (source, &fill->sources, Source, member)
         doubtful |= source->kind == SOURCE_PEER;
-    return !doubtful || (is_pending(fill) ? whole : !check_is_strict(fill->entry));
+    return !doubtful || (is_pending(fill) ? whole : !verify_is_strict(fill->entry));
 }
 
-void check_expect(Fill *fill, const Digest *digest) {
+void verify_expect(Fill *fill, const Digest *digest) {
     if (fill->record.verified || is_pending(fill))
         return;
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (reader->http && reader->position > segments_next_gap(&fill->segments, 0))
             return;
     }
-    fill->check.digest = *digest;
-    fill->check.hasher = hasher_new(digest->kind);
-    fill->check.position = 0;
+    fill->verification.digest = *digest;
+    fill->verification.hasher = hasher_new(digest->kind);
+    fill->verification.position = 0;
 }
 
 static void shun_suppliers(Fill *fill) {
@@ -75,8 +75,8 @@ static void shun_suppliers(Fill *fill) {
             routes_add(&fill->node->poisoned, &fill->entry->item.key, 0, node_now(fill->node),
                        sizeof(Route));
     }
-    for (size_t i = 0; i < fill->check.supplier_count; i++)
-        peers_shun(&fill->node->overlay.peers, &fill->check.suppliers[i]);
+    for (size_t i = 0; i < fill->verification.supplier_count; i++)
+        peers_shun(&fill->node->overlay.peers, &fill->verification.suppliers[i]);
 }
 
 static void reject(Fill *fill) {
@@ -91,49 +91,50 @@ static void reject(Fill *fill) {
     fill->record.kept_home = true;
     fill->race.failure = failure_of(502, "changed", "%s", cause);
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (fill->entry->digest.kind && reader != fill->check.maker)
+        if (fill->entry->digest.kind && reader != fill->verification.maker)
             reader_fail(reader);
     }
 }
 
-void check_step(Fill *fill) {
-    Check *check = &fill->check;
+void verify_step(Fill *fill) {
+    Verification *verification = &fill->verification;
     if (!is_pending(fill))
         return;
-    for (const Segment *segment; (segment = segments_find(&fill->segments, check->position));) {
-        Slice data = segment_slice(segment, check->position, ENDLESS);
-        hasher_add(check->hasher, data.data, data.size);
-        check->position = segment->end;
+    for (const Segment *segment;
+         (segment = segments_find(&fill->segments, verification->position));) {
+        Slice data = segment_slice(segment, verification->position, ENDLESS);
+        hasher_add(verification->hasher, data.data, data.size);
+        verification->position = segment->end;
     }
-    if (check->position < fill->record.length)
+    if (verification->position < fill->record.length)
         return;
-    Digest digest = hasher_finish(check->hasher);
-    hasher_free(&check->hasher);
-    if (!digest_equal(&digest, &check->digest)) {
+    Digest digest = hasher_finish(verification->hasher);
+    hasher_free(&verification->hasher);
+    if (!digest_equal(&digest, &verification->digest)) {
         reject(fill);
         return;
     }
     fill->record.verified = true;
     fill->record.tainted = false;
-    saving_update(fill);
+    persist_update(fill);
     fill_wake_readers(fill);
 }
 
-bool check_is_worth_waiting_for(const Reader *reader) {
+bool verify_is_worth_waiting_for(const Reader *reader) {
     const Fill *fill = reader->fill;
     const Source *source = race_source_for(reader);
     return is_pending(fill) && fill->record.length <= VERIFY_FIRST_MAX && source &&
            source->kind == SOURCE_PEER && !source->follows;
 }
 
-void check_reset(Fill *fill) {
-    hasher_free(&fill->check.hasher);
-    free(fill->check.suppliers);
-    fill->check = (Check){0};
+void verify_reset(Fill *fill) {
+    hasher_free(&fill->verification.hasher);
+    free(fill->verification.suppliers);
+    fill->verification = (Verification){0};
 }
 
-void check_note_supplier(Fill *fill, PeerRef ref, int64_t hops) {
-    Check *check = &fill->check;
+void verify_note_supplier(Fill *fill, PeerRef ref, int64_t hops) {
+    Verification *verification = &fill->verification;
     const Peer *peer = peers_find(&fill->node->overlay.peers, ref);
     bool was_known =
         fill->record.tainted && (fill->record.kept_home || !fill->node->anonymous_only);
@@ -141,21 +142,21 @@ void check_note_supplier(Fill *fill, PeerRef ref, int64_t hops) {
     /* To offer it later would tell who had asked for it. */
     fill->record.kept_home |= fill->node->anonymous_only;
     if (!was_known)
-        saving_update(fill);
-    if (!peer || check->supplier_count >= OFFER_COUNT_MAX)
+        persist_update(fill);
+    if (!peer || verification->supplier_count >= OFFER_COUNT_MAX)
         return;
     Culprit supplier = {peer->address, hops > 0};
-    for (size_t i = 0; i < check->supplier_count; i++) {
-        if (id_equal(&check->suppliers[i].address, &supplier.address) &&
-            check->suppliers[i].beyond == supplier.beyond)
+    for (size_t i = 0; i < verification->supplier_count; i++) {
+        if (id_equal(&verification->suppliers[i].address, &supplier.address) &&
+            verification->suppliers[i].beyond == supplier.beyond)
             return;
     }
-    check->suppliers = alloc_grow(check->suppliers, check->supplier_count,
-                                  &check->supplier_capacity, sizeof supplier);
-    check->suppliers[check->supplier_count++] = supplier;
+    verification->suppliers = alloc_grow(verification->suppliers, verification->supplier_count,
+                                         &verification->supplier_capacity, sizeof supplier);
+    verification->suppliers[verification->supplier_count++] = supplier;
 }
 
-bool check_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size) {
+bool verify_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size) {
     int64_t end = source->position + (int64_t)size;
     bool agrees = true;
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
@@ -176,7 +177,7 @@ bool check_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t 
             peers_shun(&fill->node->overlay.peers,
                        &(Culprit){peer->address, source->offer->hops > 0});
     } else if (fill->record.tainted &&
-               (source->kind == SOURCE_ORIGIN || fill->check.supplier_count == 1)) {
+               (source->kind == SOURCE_ORIGIN || fill->verification.supplier_count == 1)) {
         shun_suppliers(fill);
     }
     return false;

@@ -4,27 +4,27 @@
 #include "node/object/fill.h"
 
 /* Whether the entry may have nothing from peers that a digest does not vouch for. */
-bool check_is_strict(const Entry *entry);
+bool verify_is_strict(const Entry *entry);
 /* Whether peers' bytes may go into the fill as things stand. */
-bool check_admits_peers(const Fill *fill);
+bool verify_admits_peers(const Fill *fill);
 /* Whether a client may have these bytes of the fill: only a whole body can be verified. */
-bool check_admits_client(const Fill *fill, const Extents *parts);
+bool verify_admits_client(const Fill *fill, const Extents *parts);
 
 /* The body must have this digest. Does nothing if that can no longer be checked. */
-void check_expect(Fill *fill, const Digest *digest);
+void verify_expect(Fill *fill, const Digest *digest);
 /* Hashes what has come. At the body's end it passes the fill, or fails its readers. */
-void check_step(Fill *fill);
+void verify_step(Fill *fill);
 /* Whether the verdict is so near that the reader's client should wait for it. */
-bool check_is_worth_waiting_for(const Reader *reader);
-void check_reset(Fill *fill);
+bool verify_is_worth_waiting_for(const Reader *reader);
+void verify_reset(Fill *fill);
 
 /* Notes that the fill has something of this peer's. */
-void check_note_supplier(Fill *fill, PeerRef peer, int64_t hops);
+void verify_note_supplier(Fill *fill, PeerRef peer, int64_t hops);
 /* False if the bytes contradict some that the fill has. Whoever contradicts the origin is shunned.
  */
-bool check_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size);
+bool verify_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size);
 
 /* Bytes below this have been hashed, so none that is lost may be brought in again. */
-int64_t check_frontier(const Fill *fill);
+int64_t verify_frontier(const Fill *fill);
 /* Whether the request would add to a beginning that has just turned out to be wrong. */
-bool check_forbids_resuming(const Entry *entry, const Fields *request);
+bool verify_forbids_resuming(const Entry *entry, const Fields *request);

@@ -12,7 +12,7 @@ static bool takes_part(const Node *node) {
     return node->config.fetch_for_peers && peers_scheme(&node->overlay.peers) == LOOKUP_ADC;
 }
 
-bool errand_may_be_given(const Request *request) {
+bool for_peer_may_be_given(const Request *request) {
     const Fields *fields = &request->http.fields;
     return takes_part(request->node) && is_fit(request->node, &request->url) && !request->copy &&
            !request->entry->digest.kind && request_may_ask_origin(request) &&
@@ -36,10 +36,10 @@ static void begin(Entry *entry, const Peer *from, const PeerMessage *message, co
                         (Span){(const char *)message->codings.data, message->codings.size});
     Request *request = request_begin(node, &http, NULL, NULL);
     request->entry = entry_retain(entry);
-    request->errand = (Errand){.asker = from->ref};
-    text_append(&request->errand.visited, message->reached.data, message->reached.size);
+    request->for_peer = (ForPeer){.asker = from->ref};
+    text_append(&request->for_peer.visited, message->reached.data, message->reached.size);
     list_append(&node->background, &request->member);
-    node->errands++;
+    node->for_peer_count++;
     /* The asker may wait only for a better rank. */
     entry->rank = message->rank - 1;
 }
@@ -50,8 +50,8 @@ static Entry *entry_for(Node *node, const Peer *from, const PeerMessage *message
     Id id = id_of_bytes(message->id.data);
     Url url;
     if (!takes_part(node) || !node_serves(node) || node->anonymous_only || !from->discovered ||
-        !node->config.uploads_max || node->errands >= ERRAND_COUNT_MAX || message->rank < 2 ||
-        message->url.size > TARGET_SIZE_MAX ||
+        !node->config.uploads_max || node->for_peer_count >= FOR_PEER_COUNT_MAX ||
+        message->rank < 2 || message->url.size > TARGET_SIZE_MAX ||
         message->reached.size > (size_t)ADC_HOPS_MAX * PEER_TAG_SIZE ||
         strlen(text) != message->url.size || url_parse(&url, span_of(text)) || !is_fit(node, &url))
         return NULL;
@@ -62,7 +62,7 @@ static Entry *entry_for(Node *node, const Peer *from, const PeerMessage *message
     return entry;
 }
 
-void errand_receive(Node *node, Peer *from, const PeerMessage *message) {
+void for_peer_receive(Node *node, Peer *from, const PeerMessage *message) {
     if (!node_serves(node) || !flood_admit(&node->overlay.flood, from, message))
         return;
     Id id = id_of_bytes(message->id.data);
@@ -72,28 +72,28 @@ void errand_receive(Node *node, Peer *from, const PeerMessage *message) {
     reply(from, &id, entry ? PEER_FOUND_ACCEPTED : PEER_FOUND_REFUSED);
     if (entry && !entry->rank)
         begin(entry, from, message, url.data);
-    answer_query(node, from->ref, message);
+    queries_receive(node, from->ref, message);
     entry_release(&entry);
     text_deinit(&url);
 }
 
-bool errand_is_wanted(Request *request) {
-    Errand *errand = &request->errand;
+bool for_peer_is_wanted(Request *request) {
+    ForPeer *for_peer = &request->for_peer;
     const Fill *fill = request->reader.fill;
     int64_t now = node_now(request->node);
-    if (!errand->wanted_at || list_count(&fill->readers) > 1)
-        errand->wanted_at = now;
-    timer_set_by(request->node->env->timers, &request->step, now + ERRAND_IDLE_TIME);
-    return fill_is_shareable(fill) && !fill->retired && fill->saving.state != SAVING_OFF &&
-           now - errand->wanted_at < ERRAND_IDLE_TIME;
+    if (!for_peer->wanted_at || list_count(&fill->readers) > 1)
+        for_peer->wanted_at = now;
+    timer_set_by(request->node->env->timers, &request->step, now + FOR_PEER_IDLE_TIME);
+    return fill_is_shareable(fill) && !fill->retired && fill->persist.state != PERSIST_OFF &&
+           now - for_peer->wanted_at < FOR_PEER_IDLE_TIME;
 }
 
-void errand_end(Request *request) {
+void for_peer_end(Request *request) {
     Node *node = request->node;
-    Peer *asker = peers_find(&node->overlay.peers, request->errand.asker);
+    Peer *asker = peers_find(&node->overlay.peers, request->for_peer.asker);
     const Fill *fill = request->reader.fill;
     if (asker && !(fill && fill_is_shareable(fill) && fill_is_complete(fill)))
         reply(asker, &request->entry->item.key, PEER_FOUND_REFUSED);
-    text_deinit(&request->errand.visited);
-    node->errands--;
+    text_deinit(&request->for_peer.visited);
+    node->for_peer_count--;
 }

@@ -5,9 +5,9 @@
 #include "node/request/request.h"
 
 /* Whether another agent may be told this request's URL, and fetch it. */
-bool errand_may_be_given(const Request *request);
-void errand_receive(Node *node, Peer *from, const PeerMessage *message);
+bool for_peer_may_be_given(const Request *request);
+void for_peer_receive(Node *node, Peer *from, const PeerMessage *message);
 /* Whether the errand, whose response has come, is of use to anyone. */
-bool errand_is_wanted(Request *request);
+bool for_peer_is_wanted(Request *request);
 /* Tells the asker if it has ended with nothing to offer. */
-void errand_end(Request *request);
+void for_peer_end(Request *request);

@@ -23,8 +23,8 @@ static void follow(Request *request, const OriginHead *head, Fill *fill, Extent 
     bool is_new = !fill->held.count && list_is_empty(&fill->readers) && !fill->record.tainted;
     reader_attach(&request->reader, fill, part);
     if (is_new)
-        fill->check.maker = &request->reader;
-    request->reply.stored = !fill->retired && fill->saving.state != SAVING_OFF;
+        fill->verification.maker = &request->reader;
+    request->reply.stored = !fill->retired && fill->persist.state != PERSIST_OFF;
     source_origin_adopt(&request->reader, request->fetch, part);
     request->fetch = NULL;
     LIST_EACH (source, &fill->sources, Source, member) {
@@ -41,16 +41,16 @@ static void relay(Request *request, const OriginHead *head) {
 
 /* False if the copy cannot answer after all; the fetch then goes on. */
 static bool use_instead(Request *request, Fill *fill, Basis basis, const OriginHead *head) {
-    Fetch *fetch = request->fetch;
+    OriginFetch *fetch = request->fetch;
     request->fetch = NULL;
     if (!request_use(request, fill, basis)) {
         request->fetch = fetch;
         return false;
     }
     if (head->framing == FRAMING_NONE)
-        fetch_disown(&fetch);
+        origin_fetch_disown(&fetch);
     else
-        fetch_cancel(&fetch);
+        origin_fetch_cancel(&fetch);
     return true;
 }
 
@@ -78,7 +78,7 @@ static void expect_digest(Request *request, Fill *fill, const OriginHead *head) 
     Digest digest;
     if (!integrity_of_response(&head->response.fields, &digest))
         return;
-    check_expect(fill, &digest);
+    verify_expect(fill, &digest);
     if (request->searched && !request->entry->searched_at && !fill_is_complete(fill) &&
         fill->record.length > RACE_LEAD)
         search_start(request->entry, NULL);
@@ -86,11 +86,11 @@ static void expect_digest(Request *request, Fill *fill, const OriginHead *head) 
 
 static void refresh(Request *request, Fill *fill, const OriginHead *head) {
     expect_digest(request, fill, head);
-    Exchange exchange = fetch_exchange(request->fetch, head);
+    Exchange exchange = origin_fetch_exchange(request->fetch, head);
     record_update(&fill->record, &fill->entry->secret, &exchange);
     fill->record.kept_home |= head->local_address;
     if (caching_may_store(exchange.request, &fill->record.response, exchange.received_at))
-        saving_update(fill);
+        persist_update(fill);
     else
         fill_retire(fill);
     entry_changed(fill->entry);
@@ -104,7 +104,7 @@ static void confirm(Request *request, Fill *fill, const OriginHead *head) {
     refresh(request, fill, head);
     record_adjust_guess(record, &fill->node->config.lifetimes, record->guess, false);
     if (record->guessed && !fill->retired)
-        saving_update(fill);
+        persist_update(fill);
     coherency_on_confirmed(fill, age);
 }
 
@@ -137,7 +137,7 @@ static void on_not_modified(Request *request, Fill *selected, const OriginHead *
         relay(request, head);
     } else if (!confirmed || !use_instead(request, fill, BASIS_VALIDATED, head)) {
         doubt(fill);
-        fetch_cancel(&request->fetch);
+        origin_fetch_cancel(&request->fetch);
         request->plainly = true;
         request->origin_asked = false;
     }
@@ -185,7 +185,7 @@ static bool is_arriving(const Request *request, const Fill *fill, const Record *
 }
 
 static bool admits_part(const Fill *fill, Extent part) {
-    return check_admits_client(fill, &(Extents){.items = &part, .count = 1});
+    return verify_admits_client(fill, &(Extents){.items = &part, .count = 1});
 }
 
 /* A resumed download completes the part that is here. Its client gets only its own origin's bytes,
@@ -217,7 +217,7 @@ static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *h
     if (!continues(request, selected, &record) ||
         !admits_part(selected, (Extent){0, head->length})) {
         fill = entry_add_fill(request->entry, &record, &request->http.fields);
-        saving_touch(fill);
+        persist_touch(fill);
         if (request->searched && head->length > RACE_LEAD)
             search_on_fetch(request->entry);
     }
@@ -229,7 +229,7 @@ static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *h
 /* False if the response is not one to keep. */
 static bool keep(Request *request, Fill *selected, const OriginHead *head) {
     Node *node = request->node;
-    Exchange exchange = fetch_exchange(request->fetch, head);
+    Exchange exchange = origin_fetch_exchange(request->fetch, head);
     Extent part;
     int64_t length = 0;
     /* Where the end of the connection ends the body, a cut-off one looks whole. */
@@ -251,7 +251,7 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
         refresh(request, selected, head);
         follow(request, head, selected, part);
     } else if (head->response.status == 206 &&
-               (!record.strong || bare || (continued && selected->check.hasher))) {
+               (!record.strong || bare || (continued && selected->verification.hasher))) {
         kept = false;
     } else if (!is_arriving(request, selected, &record) ||
                !use_instead(request, selected, BASIS_VALIDATED, head)) {
@@ -275,7 +275,7 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
         if (request->searched && length > RACE_LEAD)
             search_on_fetch(request->entry);
         fill->exact = request->demand.directives.max_age != DIRECTIVE_ABSENT;
-        saving_touch(fill);
+        persist_touch(fill);
         follow(request, head, fill, part);
     }
     record_deinit(&record);
@@ -328,8 +328,8 @@ static void on_head(void *owner, const OriginHead *head) {
     int status = head->response.status;
     request->origin_status = status;
     node_soon(request->node, &request->step);
-    naming_note_redirect(request->node, &request->url, &request->http.fields, &head->response,
-                         request->entry ? request->entry->digest : (Digest){0});
+    digest_names_note_redirect(request->node, &request->url, &request->http.fields, &head->response,
+                               request->entry ? request->entry->digest : (Digest){0});
     if (request->entry) {
         on_cacheable_head(request, head);
         return;
@@ -349,7 +349,7 @@ static void on_end(void *owner, const Failure *failure) {
 }
 
 /* The fetch passes to a fill with its head, so no data comes here. */
-static const FetchHandler handler = {.interim = on_interim, .head = on_head, .end = on_end};
+static const OriginFetchHandler handler = {.interim = on_interim, .head = on_head, .end = on_end};
 
 /* Our validators go where the client has none, or only a date that our copy is newer than. */
 static bool should_validate(const Request *request) {
@@ -395,5 +395,5 @@ void forward_start(Request *request) {
         .for_peer = http->for_peer,
         .connect_timeout = has_fallback ? CONNECT_TIMEOUT_WITH_STALE : CONNECT_TIMEOUT,
     };
-    request->fetch = fetch_start(request->node, origin_request, &fields, &handler, request);
+    request->fetch = origin_fetch_start(request->node, origin_request, &fields, &handler, request);
 }

@@ -202,7 +202,7 @@ static MissKind kind_of_miss(const Request *request) {
         return MISS_CHANGED;
     if (node->paused || !node->overlay.peers.up_count)
         return MISS_ALONE;
-    if (!check_admits_peers(fill))
+    if (!verify_admits_peers(fill))
         return MISS_UNVERIFIED;
     return list_is_empty(&fill->entry->offers) ? MISS_FIRST : MISS_SLOWER;
 }
@@ -210,7 +210,7 @@ static MissKind kind_of_miss(const Request *request) {
 void reply_send_head(Request *request) {
     request->reply.miss_kind = kind_of_miss(request);
     if (request->reply.status == 200 && request->reply.has_body && request->client)
-        tap_begin(&request->tap, &request->url, &request->http.fields);
+        index_tap_begin(&request->tap, &request->url, &request->http.fields);
     write_cache_status(request, &request->reply.fields);
     send_head(request);
 }
@@ -271,7 +271,7 @@ void reply_send_body(Request *request) {
         ReadResult result = reader_peek(reader, &data);
         if (result == READ_FAILED || (result == READ_END && !begin_next_part(request))) {
             if (result == READ_END)
-                tap_finish(&request->tap, request->node, !reader->fill->record.tainted);
+                index_tap_finish(&request->tap, request->node, !reader->fill->record.tainted);
             request_end(request, result == READ_END);
             return;
         }
@@ -279,7 +279,7 @@ void reply_send_body(Request *request) {
             return;
         if (result == READ_DATA) {
             count_delivery(request, data.size);
-            tap_add(&request->tap, data);
+            index_tap_add(&request->tap, data);
             send_slice(request, data);
             reader_advance(reader, data.size);
         }

@@ -32,18 +32,18 @@ void request_drop_reply(Request *request) {
 }
 
 void request_abort(Request *request) {
-    if (request->errand.asker)
-        errand_end(request);
+    if (request->for_peer.asker)
+        for_peer_end(request);
     list_remove(&request->watcher.member);
-    fetch_cancel(&request->fetch);
+    origin_fetch_cancel(&request->fetch);
     request_drop_reply(request);
     fill_release(&request->copy);
     fill_release(&request->validating);
-    if (!request->client && !request->errand.asker && request->entry)
+    if (!request->client && !request->for_peer.asker && request->entry)
         request->entry->revalidating = false;
     list_remove(&request->member);
     entry_release(&request->entry);
-    tap_deinit(&request->tap);
+    index_tap_deinit(&request->tap);
     http_request_deinit(&request->http);
     /* Last, since letting go of things wakes those who wait for them. */
     node_cancel(request->node, &request->step);
@@ -170,7 +170,7 @@ static bool is_ready(Reader *reader) {
     Slice data;
     ReadResult result = reader_peek(reader, &data);
     return result == READ_END ||
-           (result == READ_DATA && race_is_ready(reader) && !check_is_worth_waiting_for(reader));
+           (result == READ_DATA && race_is_ready(reader) && !verify_is_worth_waiting_for(reader));
 }
 
 /* With no origin to fall back on, half a body is worse than a clear refusal. */
@@ -186,7 +186,7 @@ static void give_up_unless_covered(Request *request) {
 }
 
 static void deliver(Request *request) {
-    if (request->errand.asker && !errand_is_wanted(request))
+    if (request->for_peer.asker && !for_peer_is_wanted(request))
         request_abort(request);
     else
         reply_send_body(request);
@@ -220,7 +220,7 @@ static int64_t origin_held_until(const Request *request) {
     /* Waiting costs a request nothing while others are before it, and little at the front of a
      * pipeline, whose client wants the whole batch soon and no single part of it at once. */
     bool others_will = entry->origin_held_until || request->reader.fill ||
-                       (!request->copy && answer_is_outranked(entry));
+                       (!request->copy && askers_outrank_us(entry));
     if (request->queued_behind && others_will)
         return ENDLESS;
     if (request->first_since && others_will)
@@ -281,7 +281,7 @@ static void race(Request *request) {
         commit(request);
         return;
     }
-    if (reader->fill && (reader->failed || reader->fill->saving.is_lost ||
+    if (reader->fill && (reader->failed || reader->fill->persist.is_lost ||
                          (reader->fill->retired && reader->origin == ORIGIN_RACING)))
         abandon_copy(request);
     if (!reader->fill && request->reuses)
@@ -291,14 +291,14 @@ static void race(Request *request) {
         request->searched = true;
         Commission commission = {request->http.target,
                                  span_of(fields_get(&request->http.fields, "Accept-Encoding")),
-                                 wire_text(&request->errand.visited)};
-        search_start(request->entry, errand_may_be_given(request) ? &commission : NULL);
+                                 wire_text(&request->for_peer.visited)};
+        search_start(request->entry, for_peer_may_be_given(request) ? &commission : NULL);
         if (!reader->fill && request->reuses && !list_is_empty(&request->entry->offers))
             consider_copies(request);
     }
     if (reader->fill && reader->origin == ORIGIN_RACING &&
         (race_is_settled(reader) || !request_may_ask_origin(request))) {
-        fetch_cancel(&request->fetch);
+        origin_fetch_cancel(&request->fetch);
         reader->origin = request_may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
         fill_wake(reader->fill);
     }
@@ -355,7 +355,7 @@ static void classify(Request *request, const Digest *digest) {
 /* False if the request has been answered, or must wait. */
 static bool admit(Request *request) {
     const HttpRequest *http = &request->http;
-    if (fetch_would_loop(request->node, http)) {
+    if (origin_fetch_would_loop(request->node, http)) {
         Failure failure = node_loop_failure();
         reply_with_failure(request, &failure);
         return false;
@@ -368,13 +368,14 @@ static bool admit(Request *request) {
     Digest digest = {0};
     int64_t now = node_now(request->node);
     if (http_method_is(http, "GET") && !request->entry &&
-        naming_find(request->node, &request->url, &http->fields, &digest) == CATALOG_READING &&
+        digest_names_find(request->node, &request->url, &http->fields, &digest) ==
+            CATALOG_READING &&
         now - request->began_at < INDEX_PATIENCE) {
         wake_at(request, now + INDEX_POLL);
         return false;
     }
     classify(request, digest.kind ? &digest : NULL);
-    if (request->entry && check_forbids_resuming(request->entry, &http->fields)) {
+    if (request->entry && verify_forbids_resuming(request->entry, &http->fields)) {
         request->reuses = request->asks_peers = false;
         request->failure = failure_of(502, "changed",
                                       "A peer gave wrong bytes for this file. "
@@ -393,7 +394,7 @@ static bool is_done_looking(Request *request) {
 static void on_step(Timer *timer) {
     Request *request = OWNER_OF(timer, Request, step);
     if (request->state == REQUEST_NEW) {
-        if (request->queued_behind && fetch_would_loop(request->node, &request->http))
+        if (request->queued_behind && origin_fetch_would_loop(request->node, &request->http))
             return;
         if (!admit(request))
             return;

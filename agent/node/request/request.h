@@ -45,12 +45,12 @@ typedef struct {
     PeerRef asker;
     Text visited;
     int64_t wanted_at; /* when somebody was last seen reading it */
-} Errand;
+} ForPeer;
 
 struct Request {
     Node *node;
     void *client; /* NULL for a revalidation in the background, or an errand */
-    Errand errand;
+    ForPeer for_peer;
     void *body;
     List member; /* of node->background */
     HttpRequest http;
@@ -72,7 +72,7 @@ struct Request {
 
     const char *miss; /* why it was forwarded, for Cache-Status */
     bool origin_asked;
-    Fetch *fetch;
+    OriginFetch *fetch;
     Fill *validating; /* the copy whose validators went in place of the client's */
     bool plainly;     /* no validators of ours are to be sent */
     int origin_status;

@@ -27,7 +27,7 @@ bool request_could_use(const Request *request, const Fill *fill) {
     Extents parts = {0};
     bool could =
         reply_plan(request, &fill->record, &parts) && fill->key != request->spoiled_key &&
-        check_admits_client(fill, &parts) &&
+        verify_admits_client(fill, &parts) &&
         (holds_parts(fill, &parts) ||
          (!fill->record.personal && is_coming_or_offered(request, fill, parts.items[0].start)));
     extents_deinit(&parts);
@@ -87,7 +87,7 @@ bool request_use(Request *request, Fill *fill, Basis basis) {
     Extents parts = {0};
     int status = reply_plan(request, &fill->record, &parts);
     bool held = holds_parts(fill, &parts);
-    if (!status || fill->key == request->spoiled_key || !check_admits_client(fill, &parts) ||
+    if (!status || fill->key == request->spoiled_key || !verify_admits_client(fill, &parts) ||
         (!held && basis != BASIS_VALIDATED && !is_worth_waiting_for(request, fill, &parts))) {
         extents_deinit(&parts);
         return false;
@@ -95,13 +95,13 @@ bool request_use(Request *request, Fill *fill, Basis basis) {
     request_drop_reply(request);
     Extent first = parts.count ? parts.items[0] : (Extent){0, 0};
     request->reply.basis = basis;
-    request->reply.from_peer = !parts.count && fill->saving.state == SAVING_WANTED &&
+    request->reply.from_peer = !parts.count && fill->persist.state == PERSIST_WANTED &&
                                !fill->held.count && list_is_empty(&fill->sources);
     reply_from_record(request, &fill->record, status, &parts);
     attach(request, fill, first);
     if (!held && !request->miss)
         request->miss = list_is_empty(&fill->sources) ? "partial" : "uri-miss";
-    saving_touch(fill);
+    persist_touch(fill);
     node_soon(request->node, &request->step);
     return true;
 }

@@ -11,17 +11,17 @@ typedef struct {
     bool from_afar;
     Reader reader;
     Timer step;
-} Parcel;
+} InlineBody;
 
-bool parcel_fits(const Fill *fill) {
+bool inline_body_fits(const Fill *fill) {
     const Node *node = fill->node;
     return fill->record.length <= PARCEL_SIZE_MAX && fill_is_complete(fill) &&
            fill->record.field_lines.size <= SHARED_HEAD_SIZE_MAX && !node->config.upload_rate_max &&
-           (int64_t)(node->uploads.count + node->parcels) < node->config.uploads_max;
+           (int64_t)(node->uploads.count + node->inline_bodies) < node->config.uploads_max;
 }
 
-static void write_offer(const Parcel *parcel, Text *out) {
-    const Fill *fill = parcel->reader.fill;
+static void write_offer(const InlineBody *inline_body, Text *out) {
+    const Fill *fill = inline_body->reader.fill;
     static const Id no_selection;
     PeerOffer offer = {.resolver = adc_resolver(fill->entry)};
     record_to_offer(&fill->record, node_wall(fill->node), &offer);
@@ -32,7 +32,7 @@ static void write_offer(const Parcel *parcel, Text *out) {
     offer.length = 0;
     if (id_equal(&fill->record.selection, &no_selection))
         offer.selection = (WireBytes){0};
-    if (parcel->from_afar)
+    if (inline_body->from_afar)
         offer.address = wire_address(&fill->node->overlay.peers.listens_at);
     char *room = text_reserve(out, wire_encode(&peer_offer_schema, &offer, NULL) +
                                        (size_t)fill->record.length);
@@ -40,45 +40,46 @@ static void write_offer(const Parcel *parcel, Text *out) {
     text_deinit(&packed);
 }
 
-static void post(const Parcel *parcel, Peer *peer) {
-    Fill *fill = parcel->reader.fill;
+static void post(const InlineBody *inline_body, Peer *peer) {
+    Fill *fill = inline_body->reader.fill;
     Node *node = fill->node;
     Text plain = {0};
-    write_offer(parcel, &plain);
+    write_offer(inline_body, &plain);
     LIST_EACH (segment, &fill->segments.list, Segment, member)
         text_append(&plain, segment->blob->bytes, (size_t)(segment->end - segment->offset));
-    Key key = seal_exchange_key(&fill->entry->secret, &parcel->guid, &(Id){{0}});
+    Key key = seal_exchange_key(&fill->entry->secret, &inline_body->guid, &(Id){{0}});
     PeerMessage message = {
-        .type = PEER_PARCEL, .guid = wire_id(&parcel->guid), .offset = fill->record.length};
+        .type = PEER_PARCEL, .guid = wire_id(&inline_body->guid), .offset = fill->record.length};
     seal_bytes(&node->sealer, &key, &message, wire_text(&plain));
     peer_send(peer, &message);
     text_deinit(&plain);
     node->bytes.served += fill->record.length;
-    saving_touch(fill);
+    persist_touch(fill);
 }
 
 static void on_step(Timer *timer) {
-    Parcel *parcel = OWNER_OF(timer, Parcel, step);
-    Fill *fill = parcel->reader.fill;
+    InlineBody *inline_body = OWNER_OF(timer, InlineBody, step);
+    Fill *fill = inline_body->reader.fill;
     Node *node = fill->node;
     Slice data;
-    bool is_sound = reader_peek(&parcel->reader, &data) != READ_FAILED && fill_is_offered(fill) &&
-                    fill_is_complete(fill) && node_serves(node);
+    bool is_sound = reader_peek(&inline_body->reader, &data) != READ_FAILED &&
+                    fill_is_offered(fill) && fill_is_complete(fill) && node_serves(node);
     if (is_sound && segments_next_gap(&fill->segments, 0) < fill->record.length)
         return;
-    Peer *peer = peers_find(&node->overlay.peers, parcel->to);
+    Peer *peer = peers_find(&node->overlay.peers, inline_body->to);
     if (is_sound && peer && peer_backlog(peer) <= LINK_BACKLOG_DROP)
-        post(parcel, peer);
-    reader_detach(&parcel->reader);
+        post(inline_body, peer);
+    reader_detach(&inline_body->reader);
     node_cancel(node, timer);
-    node->parcels--;
-    free(parcel);
+    node->inline_bodies--;
+    free(inline_body);
 }
 
-void parcel_send(Fill *fill, PeerRef to, const Id *guid, bool from_afar) {
-    Parcel *parcel = NEW(Parcel);
-    *parcel = (Parcel){to, *guid, from_afar, {.wake = &parcel->step}, {.fire = on_step}};
-    fill->node->parcels++;
-    node_soon(fill->node, &parcel->step);
-    reader_attach(&parcel->reader, fill, (Extent){0, fill->record.length});
+void inline_body_send(Fill *fill, PeerRef to, const Id *guid, bool from_afar) {
+    InlineBody *inline_body = NEW(InlineBody);
+    *inline_body =
+        (InlineBody){to, *guid, from_afar, {.wake = &inline_body->step}, {.fire = on_step}};
+    fill->node->inline_bodies++;
+    node_soon(fill->node, &inline_body->step);
+    reader_attach(&inline_body->reader, fill, (Extent){0, fill->record.length});
 }

@@ -3,6 +3,6 @@
 
 #include "node/object/fill.h"
 
-bool parcel_fits(const Fill *fill);
+bool inline_body_fits(const Fill *fill);
 /* Answers the query with this GUID once the body is in memory. */
-void parcel_send(Fill *fill, PeerRef to, const Id *guid, bool from_afar);
+void inline_body_send(Fill *fill, PeerRef to, const Id *guid, bool from_afar);

@@ -25,7 +25,7 @@ static void asker_free(Asker *asker) {
     free(asker);
 }
 
-int64_t answer_forget(Entry *entry, int64_t age) {
+int64_t askers_forget(Entry *entry, int64_t age) {
     int64_t memory = 0;
     LIST_EACH (asker, &entry->askers, Asker, member) {
         if (asker->answered && node_now(entry->node) - asker->asked_at >= age)
@@ -36,7 +36,7 @@ int64_t answer_forget(Entry *entry, int64_t age) {
     return memory;
 }
 
-bool answer_is_outranked(const Entry *entry) {
+bool askers_outrank_us(const Entry *entry) {
     LIST_EACH (asker, &entry->askers, Asker, member) {
         if (asker->rank < entry->rank && peers_find(&entry->node->overlay.peers, asker->peer))
             return true;
@@ -44,7 +44,7 @@ bool answer_is_outranked(const Entry *entry) {
     return false;
 }
 
-void answer_query(Node *node, PeerRef from, const PeerMessage *query) {
+void queries_receive(Node *node, PeerRef from, const PeerMessage *query) {
     Id id = id_of_bytes(query->id.data);
     if (!node->config.uploads_max || !entry_is_within_reach(node, &id))
         return;
@@ -70,11 +70,11 @@ void answer_query(Node *node, PeerRef from, const PeerMessage *query) {
         .asked_at = node_now(node),
     };
     list_append(&entry->askers, &asker->member);
-    answer_waiting(entry);
+    queries_answer_waiting(entry);
     entry_release(&entry);
 }
 
-void answer_seek(Node *node, Peer *from, const PeerMessage *seek) {
+void queries_receive_seek(Node *node, Peer *from, const PeerMessage *seek) {
     Id id = id_of_bytes(seek->id.data);
     Found found = keeper_seek(&node->overlay.keeper, from, &id);
     const Entry *entry = TABLE_FIND(&node->entries, &id, Entry, item);
@@ -83,7 +83,7 @@ void answer_seek(Node *node, Peer *from, const PeerMessage *seek) {
     if (found.count)
         found_send(&found, from, &id);
     else
-        answer_query(node, from->ref, seek);
+        queries_receive(node, from->ref, seek);
 }
 
 /* A line does not name the agent that keeps it. */
@@ -168,8 +168,9 @@ static bool knows_url(const Entry *entry, const Asker *asker) {
 static void offer_variants(const Entry *entry, const Asker *asker) {
     Fill *only = LIST_FIRST(&entry->fills, Fill, member);
     if ((asker->flags & PEER_QUERY_WANTS_BODY) && only &&
-        entry->fills.next == entry->fills.previous && fill_is_offered(only) && parcel_fits(only)) {
-        parcel_send(only, asker->peer, &asker->guid, asker->flags & PEER_QUERY_FROM_AFAR);
+        entry->fills.next == entry->fills.previous && fill_is_offered(only) &&
+        inline_body_fits(only)) {
+        inline_body_send(only, asker->peer, &asker->guid, asker->flags & PEER_QUERY_FROM_AFAR);
         return;
     }
     size_t offered = 0;
@@ -180,7 +181,7 @@ static void offer_variants(const Entry *entry, const Asker *asker) {
     }
 }
 
-void answer_waiting(Entry *entry) {
+void queries_answer_waiting(Entry *entry) {
     if (entry->state != ENTRY_LOADED && !(entry->rank && entry->searched_at))
         return;
     LIST_EACH (asker, &entry->askers, Asker, member) {
@@ -202,7 +203,7 @@ void answer_waiting(Entry *entry) {
     }
 }
 
-void answer_push(Fill *fill, bool is_fetcher) {
+void queries_push_offer(Fill *fill, bool is_fetcher) {
     if (!fill_is_offered(fill))
         return;
     fill->pushed = true;

@@ -13,15 +13,15 @@ typedef struct {
     bool from_afar; /* the asker may come by another link than its query */
 } Grant;
 
-void answer_query(Node *node, PeerRef from, const PeerMessage *query);
+void queries_receive(Node *node, PeerRef from, const PeerMessage *query);
 /* As a keeper, says who has the object or is getting it. */
-void answer_seek(Node *node, Peer *from, const PeerMessage *seek);
+void queries_receive_seek(Node *node, Peer *from, const PeerMessage *seek);
 /* Answers the queries that have waited for the entry to load. */
-void answer_waiting(Entry *entry);
+void queries_answer_waiting(Entry *entry);
 /* Offers a fill that has begun to those who asked before. A follower offers it only to those who
  * may follow it in turn. */
-void answer_push(Fill *fill, bool is_fetcher);
+void queries_push_offer(Fill *fill, bool is_fetcher);
 /* Whether an agent that would be the fetcher has lately asked for the object too. */
-bool answer_is_outranked(const Entry *entry);
+bool askers_outrank_us(const Entry *entry);
 /* Forgets those who asked longer ago than `age`, and returns the memory that the rest take. */
-int64_t answer_forget(Entry *entry, int64_t age);
+int64_t askers_forget(Entry *entry, int64_t age);

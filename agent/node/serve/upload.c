@@ -123,7 +123,7 @@ static bool begin(Upload *upload, Fill *fill, Peer *peer) {
     list_remove(&upload->watcher.member);
     reader_attach(&upload->reader, fill, upload->range);
     if (upload->range.start == 0)
-        saving_touch(fill);
+        persist_touch(fill);
     send_progress(upload, peer);
     return true;
 }
