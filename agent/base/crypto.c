@@ -28,17 +28,20 @@ Id crypto_md5(const void *data, size_t size) {
 Key crypto_sha256(const char *label, const void *data, size_t size) {
     Key digest = {{0}};
     SHA256_CTX state;
-    require(SHA256_Init(&state) && SHA256_Update(&state, label, strlen(label) + 1) &&
-            SHA256_Update(&state, data, size) && SHA256_Final(digest.bytes, &state));
+    require(SHA256_Init(&state));
+    require(SHA256_Update(&state, label, strlen(label) + 1));
+    require(SHA256_Update(&state, data, size));
+    require(SHA256_Final(digest.bytes, &state));
     return digest;
 }
 
 Key crypto_derive(const Key *key, const char *label, const void *data, size_t size) {
     Key derived = {{0}};
     HMAC_CTX *state = HMAC_CTX_new();
-    require(state && HMAC_Init_ex(state, key->bytes, sizeof key->bytes, EVP_sha256(), NULL) &&
-            HMAC_Update(state, (const uint8_t *)label, strlen(label) + 1) &&
-            HMAC_Update(state, data, size) && HMAC_Final(state, derived.bytes, NULL));
+    require(state && HMAC_Init_ex(state, key->bytes, sizeof key->bytes, EVP_sha256(), NULL));
+    require(HMAC_Update(state, (const uint8_t *)label, strlen(label) + 1));
+    require(HMAC_Update(state, data, size));
+    require(HMAC_Final(state, derived.bytes, NULL));
     HMAC_CTX_free(state);
     return derived;
 }

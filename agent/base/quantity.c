@@ -50,9 +50,14 @@ static int64_t read_quantity(Span text, const Unit *units, size_t count) {
     Span fraction = {text.data, size};
     int64_t whole = span_number(span_cut(&fraction, '.'), ENDLESS);
     int64_t part = fraction.size ? span_number(fraction, ENDLESS) : 0;
+    if (factor < 0 || whole < 0 || part < 0)
+        return -1;
+    if (fraction.size > FRACTION_DIGITS_MAX)
+        return -1;
     /* With no unit, "1.000" may well mean a thousand. */
-    if (factor < 0 || whole < 0 || part < 0 || fraction.size > FRACTION_DIGITS_MAX ||
-        (fraction.size && factor == 1) || whole >= ENDLESS / KIB / factor)
+    if (fraction.size && factor == 1)
+        return -1;
+    if (whole >= ENDLESS / KIB / factor)
         return -1;
     part *= factor;
     for (size_t i = 0; i < fraction.size; i++)

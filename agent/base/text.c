@@ -77,6 +77,13 @@ void text_add_html(Text *text, const char *string) {
     }
 }
 
+/* Unicode's bidirectional controls can make a terminal show text in another order. */
+static bool changes_direction(uint32_t point) {
+    bool embeds_or_overrides = point >= 0x202a && point <= 0x202e;
+    bool isolates = point >= 0x2066 && point <= 0x2069;
+    return embeds_or_overrides || isolates;
+}
+
 /* The size of the printable character at the start of `span`, or 0. */
 static size_t printable_size(Span span) {
     static const uint32_t least[] = {0, 0, 0xa0, 0x800, 0x10000};
@@ -92,9 +99,10 @@ static size_t printable_size(Span span) {
             return 0;
         point = point << 6 | (bytes[i] & 0x3f);
     }
-    bool surrogate = point >= 0xd800 && point <= 0xdfff;
-    bool reorders = (point >= 0x202a && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
-    return point < least[size] || point > 0x10ffff || surrogate || reorders ? 0 : size;
+    if (point < least[size] || point > 0x10ffff)
+        return 0;
+    bool is_surrogate = point >= 0xd800 && point <= 0xdfff;
+    return is_surrogate || changes_direction(point) ? 0 : size;
 }
 
 void text_add_printable(Text *text, Span span) {
