@@ -4,6 +4,11 @@
 #include <stddef.h>
 #include <stdlib.h>
 
+/* A broken invariant must stop the agent before it serves wrong bytes, in a release too. */
+#ifdef NDEBUG
+#error "nearcache relies on assert(): build it without NDEBUG (-Db_ndebug=false)"
+#endif
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define OWNER_OF(pointer, Type, member) ((Type *)(void *)((char *)(pointer)-offsetof(Type, member)))
 #define NEW(Type) ((Type *)alloc_zeroed(sizeof(Type)))
