@@ -1,7 +1,7 @@
-/* Why is nothing shared? Each check reads the agent's status, and says what to do. */
-#include "cli/cli.h"
+#include "cli/commands/doctor.h"
 
 #include "base/quantity.h"
+#include "cli/common/agent_call.h"
 #include "host/config/settings.h"
 #include "host/sys/interfaces.h"
 #include "host/sys/paths.h"
@@ -77,7 +77,7 @@ static void check_absent_agent(const Visit *visit, bool is_running) {
 }
 
 static void check_switches(const Visit *visit) {
-    const char *reason = cli_text_at(part(visit, "uploading"), "reason");
+    const char *reason = agent_call_text_at(part(visit, "uploading"), "reason");
     if (json_is_true(part(visit, "paused")))
         report(visit, "paused", "Run: nearcache resume", "Sharing is paused.");
     if (json_is_true(part(visit, "anonymous_only")))
@@ -101,16 +101,16 @@ static bool check_networks(const Visit *visit) {
     for (size_t i = 0; i < json_array_size(networks); i++) {
         const json_t *network = json_array_get(networks, i);
         bool trusted = json_is_true(json_object_get(network, "trusted"));
-        bool is_lan = strcmp(cli_text_at(network, "kind"), "lan") == 0;
+        bool is_lan = strcmp(agent_call_text_at(network, "kind"), "lan") == 0;
         any_trusted |= trusted;
         lans += is_lan;
         if (trusted || !is_lan)
             continue;
-        const char *interface = cli_text_at(network, "interface");
+        const char *interface = agent_call_text_at(network, "interface");
         char *remedy = string_printf("If you trust it: nearcache network trust %s", interface);
         report(visit, "untrusted-network", remedy,
                "Nothing is shared on %s (%s), which is not trusted.", interface,
-               cli_text_at(network, "subnet"));
+               agent_call_text_at(network, "subnet"));
         free(remedy);
     }
     if (!lans && !any_trusted)
@@ -121,13 +121,13 @@ static bool check_networks(const Visit *visit) {
 
 static void check_peers(const Visit *visit) {
     const json_t *discovery = part(visit, "discovery");
-    const char *state = cli_text_at(discovery, "state");
+    const char *state = agent_call_text_at(discovery, "state");
     long long unreachable = number(visit, "discovery", "unreachable");
     long long strangers = number(visit, "discovery", "other_groups");
     bool alone = !json_array_size(part(visit, "peers"));
     if (strcmp(state, "unavailable") == 0)
         report(visit, "avahi", "Install avahi-daemon, then: sudo systemctl start avahi-daemon",
-               "Peers cannot be found: %s.", cli_text_at(discovery, "reason"));
+               "Peers cannot be found: %s.", agent_call_text_at(discovery, "reason"));
     else if (alone && strcmp(state, "off") == 0)
         report(visit, "discovery-off", "Set discovery = on, or name the others with peer.",
                "No peer is linked, and the discovery setting is off.");
@@ -165,7 +165,7 @@ static void check_clock(const Visit *visit) {
 static void check_disk(const Visit *visit) {
     struct statvfs disk;
     char size[QUANTITY_TEXT_SIZE];
-    const char *directory = cli_text_at(part(visit, "store"), "directory");
+    const char *directory = agent_call_text_at(part(visit, "store"), "directory");
     if (statvfs(directory, &disk) || !disk.f_blocks)
         return;
     int64_t free_bytes = (int64_t)(disk.f_bavail * disk.f_frsize);
@@ -176,13 +176,13 @@ static void check_disk(const Visit *visit) {
 }
 
 static void write_tunnelled_hosts(Text *out) {
-    json_t *answer = cli_try(json_pack("{ss}", "command", CONTROL_TUNNELS), NULL);
+    json_t *answer = agent_call_quietly(json_pack("{ss}", "command", CONTROL_TUNNELS), NULL);
     const json_t *hosts = json_object_get(answer, "hosts");
     for (size_t i = 0; i < json_array_size(hosts) && i < 5; i++) {
         const json_t *host = json_array_get(hosts, i);
         char size[QUANTITY_TEXT_SIZE];
         text_printf(out, "%s%s (%s)", i ? ", " : " Most of yours came from ",
-                    cli_text_at(host, "host"),
+                    agent_call_text_at(host, "host"),
                     quantity_format_size(json_integer_value(json_object_get(host, "bytes")), size));
     }
     text_add(out, out->size ? "." : "");
@@ -211,20 +211,20 @@ static void print_findings(const Visit *visit) {
     size_t count = json_array_size(visit->findings);
     for (size_t i = 0; i < count; i++) {
         const json_t *finding = json_array_get(visit->findings, i);
-        printf("%s* %s\n  %s\n", i ? "\n" : "", cli_text_at(finding, "finding"),
-               cli_text_at(finding, "remedy"));
+        printf("%s* %s\n  %s\n", i ? "\n" : "", agent_call_text_at(finding, "finding"),
+               agent_call_text_at(finding, "remedy"));
     }
     if (!count)
         printf("Nothing is wrong. The agent is sharing with %zu peer(s).\n",
                json_array_size(part(visit, "peers")));
 }
 
-int command_doctor(Arguments arguments) {
+int doctor_command(Arguments arguments) {
     bool as_json = arguments_take_flag(&arguments, "--json");
     if (arguments.count)
         return arguments_refuse(&arguments);
     bool is_running = false;
-    json_t *status = cli_try(json_pack("{ss}", "command", CONTROL_STATUS), &is_running);
+    json_t *status = agent_call_quietly(json_pack("{ss}", "command", CONTROL_STATUS), &is_running);
     Visit visit = {status, json_array()};
     if (status) {
         check_switches(&visit);
@@ -237,7 +237,7 @@ int command_doctor(Arguments arguments) {
         check_absent_agent(&visit, is_running);
     }
     if (as_json)
-        cli_print_json(visit.findings);
+        agent_call_print_json(visit.findings);
     else
         print_findings(&visit);
     int exit_status = json_array_size(visit.findings) ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -1,4 +1,4 @@
-#include "cli/cli.h"
+#include "cli/commands/run.h"
 
 #include "host/agent.h"
 
@@ -23,7 +23,7 @@ static int take_option(Arguments *arguments, Settings *settings, const char **co
     if (!is_config && !is_set && !key.size)
         return arguments_refuse(arguments);
     if (!value || (is_set && !strchr(value, '=')))
-        return cli_mistake("%s needs %s", option, is_set ? "KEY=VALUE" : "a value");
+        return arguments_mistake("%s needs %s", option, is_set ? "KEY=VALUE" : "a value");
     if (is_config) {
         *config = value;
         return 0;
@@ -32,7 +32,7 @@ static int take_option(Arguments *arguments, Settings *settings, const char **co
     if (is_set)
         key = span_cut(&text, '=');
     char *mistake = settings_set(settings, key, text);
-    int status = mistake ? cli_mistake("%s", mistake) : 0;
+    int status = mistake ? arguments_mistake("%s", mistake) : 0;
     free(mistake);
     return status;
 }
@@ -47,13 +47,13 @@ static int take_options(Arguments arguments, Settings *settings, const char **co
 static int read_file(Settings *settings, const char *config) {
     char *usual = paths_configuration_file("nearcache.conf");
     char *mistake = settings_read_file(settings, config ? config : usual, config != NULL);
-    int status = mistake ? cli_mistake("%s", mistake) : 0;
+    int status = mistake ? arguments_mistake("%s", mistake) : 0;
     free(mistake);
     free(usual);
     return status;
 }
 
-int command_run(Arguments arguments) {
+int run_command(Arguments arguments) {
     /* The options name the file and also override it, so they are gone through twice. */
     Settings settings;
     const char *config = NULL;
@@ -67,7 +67,7 @@ int command_run(Arguments arguments) {
         status = take_options(arguments, &settings, &config);
     char *mistake = status ? NULL : settings_check(&settings);
     if (!status)
-        status = mistake ? cli_mistake("%s", mistake) : agent_run(&settings);
+        status = mistake ? arguments_mistake("%s", mistake) : agent_run(&settings);
     free(mistake);
     settings_deinit(&settings);
     return status;

@@ -1,6 +1,6 @@
-/* The commands that say whom the agent shares with: networks and groups. */
-#include "cli/cli.h"
+#include "cli/commands/sharing.h"
 
+#include "cli/common/agent_call.h"
 #include "host/config/group_key.h"
 #include "host/sys/log.h"
 #include "host/sys/text_files.h"
@@ -17,10 +17,10 @@ static void print_networks(const json_t *networks) {
     printf("%-15s %-24s %-18s %s\n", "INTERFACE", "SUBNET", "GATEWAY", "SHARING");
     for (size_t i = 0; i < json_array_size(networks); i++) {
         const json_t *network = json_array_get(networks, i);
-        const char *kind = cli_text_at(network, "kind");
-        const char *gateway = cli_text_at(network, "gateway");
-        printf("%-15s %-24s %-18s %s\n", cli_text_at(network, "interface"),
-               cli_text_at(network, "subnet"), gateway[0] ? gateway : "-",
+        const char *kind = agent_call_text_at(network, "kind");
+        const char *gateway = agent_call_text_at(network, "gateway");
+        printf("%-15s %-24s %-18s %s\n", agent_call_text_at(network, "interface"),
+               agent_call_text_at(network, "subnet"), gateway[0] ? gateway : "-",
                json_is_true(json_object_get(network, "trusted")) ? "yes, trusted"
                : !strcmp(kind, "vpn")                            ? "no, a VPN"
                : !strcmp(kind, "container")                      ? "no, a bridge to containers"
@@ -28,11 +28,11 @@ static void print_networks(const json_t *networks) {
     }
 }
 
-int command_network(Arguments arguments) {
+int sharing_network_command(Arguments arguments) {
     bool trusts = arguments_take_flag(&arguments, "trust");
     bool changes = trusts || arguments_take_flag(&arguments, "distrust");
     if (changes && arguments.count != 1)
-        return cli_mistake("say which interface, as `nearcache network` lists it");
+        return arguments_mistake("say which interface, as `nearcache network` lists it");
     if (!changes)
         arguments_take_flag(&arguments, "list");
     bool as_json = !changes && arguments_take_flag(&arguments, "--json");
@@ -41,11 +41,11 @@ int command_network(Arguments arguments) {
     json_t *request = changes ? json_pack("{ss ss sb}", "command", CONTROL_NETWORK, "interface",
                                           arguments.words[0], "on", trusts)
                               : json_pack("{ss}", "command", CONTROL_STATUS);
-    json_t *status = request ? cli_ask(request) : NULL;
+    json_t *status = request ? agent_call(request) : NULL;
     if (!status)
-        return request ? EXIT_FAILURE : cli_mistake("that is no interface's name");
+        return request ? EXIT_FAILURE : arguments_mistake("that is no interface's name");
     if (as_json)
-        cli_print_json(json_object_get(status, "networks"));
+        agent_call_print_json(json_object_get(status, "networks"));
     else
         print_networks(json_object_get(status, "networks"));
     json_decref(status);
@@ -56,7 +56,7 @@ int command_network(Arguments arguments) {
 static char *read_key(const char *path) {
     Key key;
     if (path && group_key_parse(&key, span_of(path))) {
-        cli_mistake(
+        arguments_mistake(
             "other users can see a key on a command line; give it in a file, or on standard input");
         return NULL;
     }
@@ -69,16 +69,16 @@ static char *read_key(const char *path) {
     bool parsed = !error && group_key_parse(&key, text_span(&text));
     text_deinit(&text);
     if (error)
-        cli_mistake("cannot read the key's file: %s", error);
+        arguments_mistake("cannot read the key's file: %s", error);
     else if (!parsed)
-        cli_mistake("that is not a key from `nearcache group create`");
+        arguments_mistake("that is not a key from `nearcache group create`");
     return parsed ? group_key_text(&key) : NULL;
 }
 
 static void print_group(const char *action, const json_t *answer) {
-    const char *fingerprint = cli_text_at(answer, "group");
+    const char *fingerprint = agent_call_text_at(answer, "group");
     if (json_object_get(answer, "key"))
-        puts(cli_text_at(answer, "key"));
+        puts(agent_call_text_at(answer, "key"));
     if (!strcmp(action, "create"))
         log_line("this agent now talks only to group %s. Keep the key above secret, and give it to "
                  "`nearcache group join` on each of the others.",
@@ -89,27 +89,27 @@ static void print_group(const char *action, const json_t *answer) {
         puts("In no group: this agent talks to all others on its trusted networks.");
 }
 
-int command_group(Arguments arguments) {
+int sharing_group_command(Arguments arguments) {
     static const char *const actions[] = {"create", "join", "leave", "show"};
     const char *action = NULL;
     for (size_t i = 0; !action && i < sizeof actions / sizeof *actions; i++)
         action = arguments_take_flag(&arguments, actions[i]) ? actions[i] : NULL;
     if (!action && arguments.count)
-        return cli_mistake("say which: group create, join [FILE], leave or show [--key]");
+        return arguments_mistake("say which: group create, join [FILE], leave or show [--key]");
     action = action ? action : "show";
     bool joins = !strcmp(action, "join");
     if (!strcmp(action, "show") && arguments_take_flag(&arguments, "--key"))
         action = "key";
     if (arguments.count > joins)
-        return cli_mistake("too many words; see nearcache --help");
+        return arguments_mistake("too many words; see nearcache --help");
     const char *path =
         arguments.count && strcmp(arguments.words[0], "-") != 0 ? arguments.words[0] : NULL;
     char *key = joins ? read_key(path) : NULL;
     if (joins && !key)
         return EXIT_MISTAKE;
-    json_t *answer = cli_ask(json_pack("{ss ss ss*}", "command",
-                                       !strcmp(action, "show") ? CONTROL_STATUS : CONTROL_GROUP,
-                                       "action", action, "key", key));
+    json_t *answer = agent_call(json_pack("{ss ss ss*}", "command",
+                                          !strcmp(action, "show") ? CONTROL_STATUS : CONTROL_GROUP,
+                                          "action", action, "key", key));
     free(key);
     if (!answer)
         return EXIT_FAILURE;

@@ -1,20 +1,10 @@
-/* The commands that only show what the agent is doing. */
-#include "cli/cli.h"
+#include "cli/commands/status.h"
 
 #include "base/quantity.h"
+#include "cli/common/agent_call.h"
 #include "proto/control.h"
 
 #include <stdlib.h>
-
-void cli_print_json(const json_t *value) {
-    json_dumpf(value, stdout, JSON_INDENT(2));
-    putchar('\n');
-}
-
-const char *cli_text_at(const json_t *object, const char *name) {
-    const char *text = json_string_value(json_object_get(object, name));
-    return text ? text : "";
-}
 
 static json_int_t number_at(const json_t *object, const char *group, const char *name) {
     return json_integer_value(json_object_get(json_object_get(object, group), name));
@@ -27,40 +17,41 @@ static void print_size(const char *label, const json_t *status, const char *name
 
 static void print_why_alone(const json_t *status) {
     const json_t *discovery = json_object_get(status, "discovery");
-    if (strcmp(cli_text_at(discovery, "state"), "running") == 0)
+    if (strcmp(agent_call_text_at(discovery, "state"), "running") == 0)
         puts("no other agent has been found on the local network");
     else
-        printf("%s, so none is looked for\n", cli_text_at(discovery, "reason"));
+        printf("%s, so none is looked for\n", agent_call_text_at(discovery, "reason"));
 }
 
 static void print_lookup(const json_t *lookup) {
     if (lookup)
-        printf("Lookup:          %s\n", cli_text_at(lookup, "scheme"));
-    if (cli_text_at(lookup, "spanning_peer")[0])
+        printf("Lookup:          %s\n", agent_call_text_at(lookup, "scheme"));
+    if (agent_call_text_at(lookup, "spanning_peer")[0])
         printf("Other subnets:   %s %s\n",
                json_is_true(json_object_get(lookup, "beyond_subnet")) ? "linked by way of"
                                                                       : "none reached yet by",
-               cli_text_at(lookup, "spanning_peer"));
+               agent_call_text_at(lookup, "spanning_peer"));
 }
 
 static void print_status(const json_t *status) {
     size_t peers = json_array_size(json_object_get(status, "peers"));
     char used[QUANTITY_TEXT_SIZE];
     char limit[QUANTITY_TEXT_SIZE];
-    printf("nearcache %s on %s\n", cli_text_at(status, "version"), cli_text_at(status, "name"));
-    printf("Proxy:           %s\n", cli_text_at(status, "listen"));
-    if (cli_text_at(status, "parent_proxy")[0])
-        printf("Parent proxy:    %s\n", cli_text_at(status, "parent_proxy"));
-    if (strcmp(cli_text_at(status, "listen"), "off") != 0)
-        printf("Status page:     http://%s/\n", cli_text_at(status, "listen"));
-    const char *not_uploading = cli_text_at(json_object_get(status, "uploading"), "reason");
+    printf("nearcache %s on %s\n", agent_call_text_at(status, "version"),
+           agent_call_text_at(status, "name"));
+    printf("Proxy:           %s\n", agent_call_text_at(status, "listen"));
+    if (agent_call_text_at(status, "parent_proxy")[0])
+        printf("Parent proxy:    %s\n", agent_call_text_at(status, "parent_proxy"));
+    if (strcmp(agent_call_text_at(status, "listen"), "off") != 0)
+        printf("Status page:     http://%s/\n", agent_call_text_at(status, "listen"));
+    const char *not_uploading = agent_call_text_at(json_object_get(status, "uploading"), "reason");
     if (json_is_true(json_object_get(status, "paused")))
         puts("Sharing:         paused");
     else
         printf("Sharing:         %s%s\n", not_uploading[0] ? "taking only, since " : "on",
                not_uploading);
-    if (cli_text_at(status, "group")[0])
-        printf("Group:           %s\n", cli_text_at(status, "group"));
+    if (agent_call_text_at(status, "group")[0])
+        printf("Group:           %s\n", agent_call_text_at(status, "group"));
     printf("Anonymous-only:  %s\n",
            json_is_true(json_object_get(status, "anonymous_only")) ? "on" : "off");
     printf(peers ? "Peers:           %zu\n" : "Peers:           %zu: ", peers);
@@ -96,8 +87,8 @@ static void print_peers(const json_t *status) {
     printf("%-24s %-28s %s\n", "NAME", "ADDRESS", "VIA");
     for (size_t i = 0; i < json_array_size(peers); i++) {
         const json_t *peer = json_array_get(peers, i);
-        printf("%-24s %-28s %s\n", cli_text_at(peer, "name"), cli_text_at(peer, "address"),
-               cli_text_at(peer, "via"));
+        printf("%-24s %-28s %s\n", agent_call_text_at(peer, "name"),
+               agent_call_text_at(peer, "address"), agent_call_text_at(peer, "via"));
     }
 }
 
@@ -121,18 +112,18 @@ static void print_object(const json_t *status) {
 /* Takes `request`. As JSON, prints the status's `member`, or all of it if that is NULL. */
 static int show(json_t *request, bool as_json, void (*print)(const json_t *status),
                 const char *member) {
-    json_t *status = cli_ask(request);
+    json_t *status = agent_call(request);
     if (!status)
         return EXIT_FAILURE;
     if (as_json)
-        cli_print_json(member ? json_object_get(status, member) : status);
+        agent_call_print_json(member ? json_object_get(status, member) : status);
     else
         print(status);
     json_decref(status);
     return EXIT_SUCCESS;
 }
 
-int command_status(Arguments arguments) {
+int status_command(Arguments arguments) {
     bool as_json = arguments_take_flag(&arguments, "--json");
     const char *url = arguments.count && arguments.words[0][0] != '-' ? arguments.words[0] : NULL;
     if (url)
@@ -142,11 +133,11 @@ int command_status(Arguments arguments) {
         return arguments_refuse(&arguments);
     if (!url)
         return show(json_pack("{ss}", "command", CONTROL_STATUS), as_json, print_status, NULL);
-    json_t *request = cli_url_request(CONTROL_DESCRIBE, url);
+    json_t *request = agent_call_url_request(CONTROL_DESCRIBE, url);
     return request ? show(request, as_json, print_object, NULL) : EXIT_MISTAKE;
 }
 
-int command_peers(Arguments arguments) {
+int status_peers_command(Arguments arguments) {
     bool as_json = arguments_take_flag(&arguments, "--json");
     if (arguments.count)
         return arguments_refuse(&arguments);

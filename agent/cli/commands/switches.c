@@ -1,6 +1,6 @@
-/* The commands that change the running agent. */
-#include "cli/cli.h"
+#include "cli/commands/switches.h"
 
+#include "cli/common/agent_call.h"
 #include "cli/common/real_user.h"
 #include "cli/setup/setup.h"
 #include "proto/control.h"
@@ -18,7 +18,7 @@ static int set_switch(Arguments arguments, const char *command, bool on, const c
     return EXIT_SUCCESS;
 }
 
-int command_anonymous(Arguments arguments) {
+int switches_anonymous_command(Arguments arguments) {
     if (arguments_take_flag(&arguments, "sync")) {
         if (arguments.count)
             return arguments_refuse(&arguments);
@@ -26,7 +26,7 @@ int command_anonymous(Arguments arguments) {
     }
     bool on = arguments_take_flag(&arguments, "on");
     if (!on && !arguments_take_flag(&arguments, "off"))
-        return cli_mistake("say which: nearcache anonymous on, or nearcache anonymous off");
+        return arguments_mistake("say which: nearcache anonymous on, or nearcache anonymous off");
     int status =
         set_switch(arguments, CONTROL_ANONYMOUS, on,
                    on ? "Anonymous-only is on: nothing goes through the agent to the internet."
@@ -34,24 +34,24 @@ int command_anonymous(Arguments arguments) {
     return status != EXIT_SUCCESS || setup_follow_agent(false) ? status : EXIT_FAILURE;
 }
 
-int command_pause(Arguments arguments) {
+int switches_pause_command(Arguments arguments) {
     return set_switch(arguments, CONTROL_PAUSE, true, "Sharing is paused. The proxy goes on.");
 }
 
-int command_resume(Arguments arguments) {
+int switches_resume_command(Arguments arguments) {
     return set_switch(arguments, CONTROL_PAUSE, false, "Sharing is on.");
 }
 
-int command_purge(Arguments arguments) {
+int switches_purge_command(Arguments arguments) {
     if (arguments.count != 1)
-        return cli_mistake("purge needs one URL, or --all");
+        return arguments_mistake("purge needs one URL, or --all");
     const char *word = arguments.words[0];
     bool all = arguments_take_flag(&arguments, "--all");
     json_t *request = all ? json_pack("{ss sb}", "command", CONTROL_PURGE, "all", true)
-                          : cli_url_request(CONTROL_PURGE, word);
+                          : agent_call_url_request(CONTROL_PURGE, word);
     if (!request)
         return EXIT_MISTAKE;
-    json_t *answer = cli_ask(request);
+    json_t *answer = agent_call(request);
     if (!answer)
         return EXIT_FAILURE;
     json_int_t removed = json_integer_value(json_object_get(answer, "removed"));

@@ -1,8 +1,8 @@
-/* Finds the running agent, the user's own before the system's, and puts one request to it. */
-#include "cli/cli.h"
+#include "cli/common/agent_call.h"
 
 #include "base/limits.h"
 #include "base/text.h"
+#include "cli/common/arguments.h"
 #include "host/sys/log.h"
 #include "host/sys/paths.h"
 #include "http/url.h"
@@ -69,11 +69,11 @@ static json_t *unless_refusal(json_t *answer) {
     return NULL;
 }
 
-json_t *cli_try(json_t *request, bool *is_running) {
+json_t *agent_call_quietly(json_t *request, bool *is_running) {
     return unless_refusal(put(request, is_running));
 }
 
-json_t *cli_ask(json_t *request) {
+json_t *agent_call(json_t *request) {
     bool is_running = false;
     json_t *answer = put(request, &is_running);
     const char *error = json_string_value(json_object_get(answer, "error"));
@@ -84,11 +84,21 @@ json_t *cli_ask(json_t *request) {
     return unless_refusal(answer);
 }
 
-json_t *cli_url_request(const char *command, const char *url) {
+json_t *agent_call_url_request(const char *command, const char *url) {
     Url parsed;
     const char *error = url_parse(&parsed, span_of(url));
     json_t *request = error ? NULL : json_pack("{ss ss}", "command", command, "url", url);
     if (!request)
-        cli_mistake("\"%s\" is not a URL: %s", url, error ? error : "it is not UTF-8 text");
+        arguments_mistake("\"%s\" is not a URL: %s", url, error ? error : "it is not UTF-8 text");
     return request;
+}
+
+const char *agent_call_text_at(const json_t *object, const char *name) {
+    const char *text = json_string_value(json_object_get(object, name));
+    return text ? text : "";
+}
+
+void agent_call_print_json(const json_t *value) {
+    json_dumpf(value, stdout, JSON_INDENT(2));
+    putchar('\n');
 }

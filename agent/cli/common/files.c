@@ -79,7 +79,7 @@ void files_matching(const char *directory, const char *pattern, StringSet *paths
     text_deinit(&whole);
 }
 
-bool directory_remove(const char *path) {
+bool files_remove_directory(const char *path) {
     int handle = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     DIR *directory = handle < 0 ? NULL : fdopendir(handle);
     if (!directory)
@@ -90,11 +90,35 @@ bool directory_remove(const char *path) {
     return rmdir(path) == 0;
 }
 
-void directories_prune(const char *path, int levels) {
+void files_prune_directories(const char *path, int levels) {
     char *copy = alloc_string(path);
     for (char *slash; levels > 0 && (slash = strrchr(copy, '/')); levels--) {
         *slash = '\0';
         rmdir(copy);
     }
     free(copy);
+}
+
+int files_count_missing_directories(const char *path) {
+    char *copy = alloc_string(path);
+    int count = 0;
+    for (char *slash; (slash = strrchr(copy, '/')) && slash != copy; count++) {
+        *slash = '\0';
+        if (file_exists(copy))
+            break;
+    }
+    free(copy);
+    return count;
+}
+
+bool files_make_directories(const char *path, unsigned mode) {
+    char *copy = alloc_string(path);
+    bool made = true;
+    for (char *slash = copy; made && (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        made = file_exists(copy) || (mkdir(copy, mode) == 0 && chmod(copy, mode) == 0);
+        *slash = '/';
+    }
+    free(copy);
+    return made;
 }

@@ -14,6 +14,10 @@ bool file_write(const char *path, Span content);
 /* Adds the paths that match the shell pattern, in which {a,b} works, below `directory`. */
 void files_matching(const char *directory, const char *pattern, StringSet *paths);
 /* Removes a directory that has only files in it. */
-bool directory_remove(const char *path);
+bool files_remove_directory(const char *path);
 /* Removes those that are empty of the `levels` directories above `path`. */
-void directories_prune(const char *path, int levels);
+void files_prune_directories(const char *path, int levels);
+/* How many of the directories above `path` do not exist. */
+int files_count_missing_directories(const char *path);
+/* Makes those. */
+bool files_make_directories(const char *path, unsigned mode);

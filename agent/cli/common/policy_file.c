@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "cli/common/files.h"
+#include "cli/common/string_set.h"
 
 #include <errno.h>
 #include <unistd.h>

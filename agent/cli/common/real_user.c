@@ -2,7 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/text.h"
-#include "cli/cli.h"
+#include "cli/common/agent_call.h"
 #include "host/sys/log.h"
 #include "host/sys/paths.h"
 
@@ -123,7 +123,7 @@ bool real_user_has_agent(void) {
 
 json_t *real_user_ask(json_t *request) {
     enter_for_own_agent();
-    json_t *answer = cli_ask(request);
+    json_t *answer = agent_call(request);
     real_user_leave();
     return answer;
 }

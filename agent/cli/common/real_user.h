@@ -14,5 +14,5 @@ const char *real_user_home(void);
 char *real_user_directory(const char *variable, const char *in_home);
 
 bool real_user_has_agent(void);
-/* Like cli_ask, but the user's own agent is found under sudo too. */
+/* Like agent_call, but the user's own agent is found under sudo too. */
 json_t *real_user_ask(json_t *request);

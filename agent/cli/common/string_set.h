@@ -1,4 +1,4 @@
-/* A short, sorted set of strings. A zeroed Names is empty. */
+/* A short, sorted set of strings. A zeroed StringSet is empty. */
 #pragma once
 
 #include "base/text.h"

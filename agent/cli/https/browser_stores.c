@@ -1,10 +1,11 @@
-/* The NSS databases of the user's browsers, changed with certutil and with that user's rights. */
-#include "cli/https/https.h"
+#include "cli/https/browser_stores.h"
 
 #include "base/alloc.h"
 #include "cli/common/files.h"
 #include "cli/common/real_user.h"
+#include "cli/common/string_set.h"
 #include "cli/common/subprocess.h"
+#include "cli/https/check_root.h"
 #include "host/sys/paths.h"
 
 #include <stdio.h>
@@ -99,7 +100,7 @@ static bool remove_ours(const char *name, Sweep *sweep, Text *output) {
         bool ours =
             strcasestr(nickname, NICKNAME) &&
             subprocess_run(CERTUTIL(name, "-L", "-a", "-n", nickname), span_of(""), output) &&
-            https_is_our_certificate(text_string(output));
+            check_root_is_ours(text_string(output));
         if (ours)
             fine = subprocess_run(CERTUTIL(name, "-D", "-n", nickname), span_of(""), output);
         sweep->removed += ours;
@@ -117,8 +118,8 @@ static void unmake(const char *directory, const char *name, bool has_certificate
     Text keys = {0};
     if (file_read(mark, &levels) && remove(mark) == 0 && !has_certificates &&
         !subprocess_run(CERTUTIL(name, "-K"), span_of(""), &keys) &&
-        strstr(text_string(&keys), "no keys found") && directory_remove(directory))
-        directories_prune(directory, (int)span_number(text_span(&levels), 1));
+        strstr(text_string(&keys), "no keys found") && files_remove_directory(directory))
+        files_prune_directories(directory, (int)span_number(text_span(&levels), 1));
     text_deinit(&keys);
     text_deinit(&levels);
     free(mark);
@@ -155,10 +156,10 @@ static void change_database(TrustChange *change, const char *store, const char *
                               span_of(change->certificate), &output);
     if (!fine) {
         char *place = string_printf("%s (%s)", store, directory);
-        trust_failed(change, place, text_string(&output));
+        report_failed(change, place, text_string(&output));
         free(place);
     } else if (change->certificate || sweep.removed) {
-        trust_done(change, store, directory);
+        report_done(change, store, directory);
     }
     text_deinit(&output);
     free(database);
@@ -179,7 +180,7 @@ static void make_chromium_directory(StringSet *directories) {
     free(parent);
 }
 
-void trust_change_browsers(TrustChange *change) {
+void browser_stores_change(TrustChange *change) {
     StringSet chromium = {0};
     StringSet firefox = {0};
     real_user_enter();

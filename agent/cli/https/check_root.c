@@ -1,6 +1,4 @@
-/* The agent may have fewer rights than this command, so its word for what a certificate permits
- * is not taken. */
-#include "cli/https/https.h"
+#include "cli/https/check_root.h"
 
 #include <openssl/pem.h>
 #include <openssl/x509v3.h>
@@ -77,7 +75,7 @@ static const char *fault_of(X509 *certificate, const StringSet *hosts) {
     return fault;
 }
 
-const char *https_check_certificate(const char *pem, const StringSet *hosts) {
+const char *check_root(const char *pem, const StringSet *hosts) {
     X509 *certificate = pem ? read_certificate(pem) : NULL;
     const char *fault = certificate && is_all_of(certificate, pem)
                             ? fault_of(certificate, hosts)
@@ -86,7 +84,7 @@ const char *https_check_certificate(const char *pem, const StringSet *hosts) {
     return fault;
 }
 
-bool https_is_our_certificate(const char *pem) {
+bool check_root_is_ours(const char *pem) {
     X509 *certificate = read_certificate(pem);
     char subject[256] = "";
     if (certificate)

@@ -1,11 +1,10 @@
-/* Finds download hosts in the settings of apt, pip, npm and container engines. Those files hold
- * credentials, so nothing of them is printed but a valid host name. */
-#include "cli/https/https.h"
+#include "cli/https/find_hosts.h"
 
 #include "base/alloc.h"
 #include "cli/common/files.h"
 #include "cli/common/real_user.h"
 #include "cli/common/subprocess.h"
+#include "cli/https/host_names.h"
 #include "host/sys/log.h"
 #include "host/sys/text_files.h"
 
@@ -43,7 +42,7 @@ static Span next_word(Span *rest, const char *separators) {
 
 static void offer(Search *search, Span word) {
     Text host = {0};
-    Span names = https_host_of(word, &host) ? span_of("") : text_span(&host);
+    Span names = host_names_parse(word, &host) ? span_of("") : text_span(&host);
     for (size_t i = 0; i < COUNT_OF(services); i++) {
         if (span_is(names, services[i].name))
             names = span_of(services[i].hosts);
@@ -259,7 +258,7 @@ static void find_files(Place place, const char *where, StringSet *paths) {
     free(text);
 }
 
-void https_find_hosts(StringSet *hosts) {
+void find_hosts(StringSet *hosts) {
     for (size_t i = 0; i < COUNT_OF(sources); i++) {
         const char *where = sources[i].where;
         Place place = sources[i].place;

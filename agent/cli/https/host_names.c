@@ -1,5 +1,4 @@
-/* Host names, out of what people type and paste. */
-#include "cli/https/https.h"
+#include "cli/https/host_names.h"
 
 #include "http/url.h"
 
@@ -57,7 +56,7 @@ static const char *read_authority(Span rest, Text *host) {
     return fault_of(text_span(host));
 }
 
-const char *https_host_of(Span word, Text *host) {
+const char *host_names_parse(Span word, Text *host) {
     word = span_trim(word);
     const char *scheme_end = memmem(word.data, word.size, "://", 3);
     if (scheme_end)

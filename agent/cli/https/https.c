@@ -1,11 +1,14 @@
-/* `nearcache https`: chooses the hosts whose HTTPS the agent opens, and keeps the trust stores in
- * step with the authority that the agent makes for them. */
 #include "cli/https/https.h"
 
 #include "base/alloc.h"
-#include "cli/cli.h"
 #include "cli/common/files.h"
 #include "cli/common/real_user.h"
+#include "cli/common/string_set.h"
+#include "cli/https/browser_stores.h"
+#include "cli/https/check_root.h"
+#include "cli/https/find_hosts.h"
+#include "cli/https/host_names.h"
+#include "cli/https/system_stores.h"
 #include "host/sys/log.h"
 #include "host/sys/paths.h"
 #include "proto/control.h"
@@ -34,7 +37,7 @@ static bool add_listed_hosts(StringSet *hosts) {
     const json_t *list = json_object_get(answer, "hosts");
     for (size_t i = 0; i < json_array_size(list); i++) {
         Text host = {0};
-        if (!https_host_of(span_of(json_string_value(json_array_get(list, i))), &host))
+        if (!host_names_parse(span_of(json_string_value(json_array_get(list, i))), &host))
             string_set_add(hosts, text_span(&host));
         text_deinit(&host);
     }
@@ -55,9 +58,9 @@ static char *own_authority_directory(void) {
 static void change_stores(TrustChange *change) {
     /* Whatever root's umask, every user must be able to read the system's store. */
     umask(022);
-    trust_change_system(change);
-    trust_change_firefox_policy(change);
-    trust_change_browsers(change);
+    system_stores_change(change);
+    system_stores_change_firefox_policy(change);
+    browser_stores_change(change);
 }
 
 /* Returns the exit status. */
@@ -100,7 +103,7 @@ static int install(const StringSet *hosts) {
     if (!answer)
         return EXIT_FAILURE;
     TrustChange change = {.certificate = json_string_value(json_object_get(answer, "certificate"))};
-    const char *fault = https_check_certificate(change.certificate, hosts);
+    const char *fault = check_root(change.certificate, hosts);
     int status = EXIT_FAILURE;
     if (fault) {
         log_line("the agent's certificate was not installed, because %s; run: nearcache https "
@@ -122,7 +125,7 @@ static int install(const StringSet *hosts) {
 static void delete_authority(TrustChange *change, const char *directory) {
     if (!file_exists(directory))
         return;
-    if (directory_remove(directory)) {
+    if (files_remove_directory(directory)) {
         printf("Deleted the authority's keys (%s).\n", directory);
         change->changed = true;
         return;
@@ -170,7 +173,7 @@ static int offer_hosts(StringSet *hosts, bool yes) {
     if (!add_listed_hosts(&listed))
         return EXIT_FAILURE;
     puts("Download hosts in this computer's settings:");
-    https_find_hosts(hosts);
+    find_hosts(hosts);
     for (size_t i = 0; i < listed.count; i++) {
         if (string_set_add(hosts, span_of(listed.items[i])))
             printf("  %-36s already listed\n", listed.items[i]);
@@ -178,13 +181,14 @@ static int offer_hosts(StringSet *hosts, bool yes) {
     string_set_deinit(&listed);
     if (!hosts->count) {
         puts("  none");
-        return cli_mistake("name the hosts to cache: nearcache https enable HOST...");
+        return arguments_mistake("name the hosts to cache: nearcache https enable HOST...");
     }
     puts("The agent will be able to read what this computer exchanges with them, through an\n"
          "authority that is good for these hosts and their subdomains alone.");
     if (!yes && !isatty(STDIN_FILENO))
-        return cli_mistake("nothing was changed, as there is no terminal to ask on; accept these "
-                           "with --yes, or name hosts: nearcache https enable HOST...");
+        return arguments_mistake(
+            "nothing was changed, as there is no terminal to ask on; accept these "
+            "with --yes, or name hosts: nearcache https enable HOST...");
     if (yes || user_agrees())
         return install(hosts);
     puts("Nothing was changed. To choose hosts: nearcache https enable HOST...");
@@ -197,7 +201,8 @@ static int remove_hosts(const StringSet *unwanted) {
     int status = add_listed_hosts(&listed) ? EXIT_SUCCESS : EXIT_FAILURE;
     for (size_t i = 0; !status && i < unwanted->count; i++) {
         if (!string_set_has(&listed, unwanted->items[i]))
-            status = cli_mistake("%s is not listed; see nearcache https list", unwanted->items[i]);
+            status =
+                arguments_mistake("%s is not listed; see nearcache https list", unwanted->items[i]);
     }
     for (size_t i = 0; i < listed.count; i++) {
         if (!string_set_has(unwanted, listed.items[i]))
@@ -224,9 +229,9 @@ static int list_hosts(void) {
 
 static int take_host(const char *word, StringSet *hosts) {
     Text host = {0};
-    const char *fault = https_host_of(span_of(word), &host);
+    const char *fault = host_names_parse(span_of(word), &host);
     if (fault)
-        cli_mistake("cannot use %s: %s", host.size ? text_string(&host) : "that host", fault);
+        arguments_mistake("cannot use %s: %s", host.size ? text_string(&host) : "that host", fault);
     else
         string_set_add(hosts, text_span(&host));
     text_deinit(&host);
@@ -250,7 +255,7 @@ static int take_hosts(Arguments arguments, StringSet *hosts, bool *yes) {
             status = word[0] ? take_host(word, hosts) : status;
         free(list);
         if (!status && !hosts->count)
-            status = cli_mistake("a host's name cannot be empty");
+            status = arguments_mistake("a host's name cannot be empty");
     }
     return status;
 }
@@ -266,7 +271,7 @@ static int change_hosts(const char *verb, Arguments arguments) {
     if (!strcmp(verb, "enable"))
         status = hosts.count ? install(&hosts) : offer_hosts(&hosts, yes);
     else if (!hosts.count)
-        status = cli_mistake("say which: nearcache https %s HOST...", verb);
+        status = arguments_mistake("say which: nearcache https %s HOST...", verb);
     else if (!strcmp(verb, "add"))
         status = add_listed_hosts(&hosts) ? install(&hosts) : EXIT_FAILURE;
     else
@@ -275,7 +280,7 @@ static int change_hosts(const char *verb, Arguments arguments) {
     return status;
 }
 
-int command_https(Arguments arguments) {
+int https_command(Arguments arguments) {
     /* What was done and what failed must stay in order when both go to one file. */
     setvbuf(stdout, NULL, _IOLBF, 0);
     static const char *const verbs[] = {"enable", "add", "remove"};
@@ -287,5 +292,6 @@ int command_https(Arguments arguments) {
         return arguments.count ? arguments_refuse(&arguments) : disable();
     if (arguments_take_flag(&arguments, "list"))
         return arguments.count ? arguments_refuse(&arguments) : list_hosts();
-    return cli_mistake("say which: nearcache https enable, add HOST, remove HOST, list or disable");
+    return arguments_mistake(
+        "say which: nearcache https enable, add HOST, remove HOST, list or disable");
 }

@@ -1,9 +1,9 @@
-/* The trust stores that belong to root. */
-#include "cli/https/https.h"
+#include "cli/https/system_stores.h"
 
 #include "base/alloc.h"
 #include "cli/common/files.h"
 #include "cli/common/policy_file.h"
+#include "cli/common/string_set.h"
 #include "cli/common/subprocess.h"
 
 #include <errno.h>
@@ -87,9 +87,9 @@ static bool change_store(TrustChange *change, const SystemStore *store) {
         text_printf(&output, "%s: %s", store->file, strerror(errno));
     done = done && store->update(change->certificate != NULL, &output);
     if (done)
-        trust_done(change, SYSTEM_STORE, store->file);
+        report_done(change, SYSTEM_STORE, store->file);
     else
-        trust_failed(change, SYSTEM_STORE, text_string(&output));
+        report_failed(change, SYSTEM_STORE, text_string(&output));
     /* The file is how the next try knows that the bundle still has the certificate. */
     if (!done && had && !change->certificate)
         file_write(store->file, text_span(&old));
@@ -98,20 +98,20 @@ static bool change_store(TrustChange *change, const SystemStore *store) {
     return done;
 }
 
-void trust_change_system(TrustChange *change) {
+void system_stores_change(TrustChange *change) {
     const SystemStore *store = stores;
     while (store < stores + COUNT_OF(stores) && !file_exists(store->sign))
         store++;
     if (store == stores + COUNT_OF(stores)) {
         if (change->certificate)
-            trust_failed(change, SYSTEM_STORE, "none was found; install ca-certificates");
+            report_failed(change, SYSTEM_STORE, "none was found; install ca-certificates");
         return;
     }
     if (!change->certificate && !file_exists(store->file))
         return;
     if (change->certificate && is_installed(store, change->certificate))
         printf("The certificate is already in " SYSTEM_STORE " (%s).\n", store->file);
-    else if (!trust_as_root(change, SYSTEM_STORE) || !change_store(change, store))
+    else if (!report_require_root(change, SYSTEM_STORE) || !change_store(change, store))
         return;
     change->system_file = store->file;
     change->system_bundle = store->bundle;
@@ -151,7 +151,7 @@ static char *edit_policy(json_t *file, const char *certificate) {
         saved =
             (!listed || policy_file_restore(FIREFOX_POLICY, file)) && !unlink(FIREFOX_CERTIFICATE);
         if (saved)
-            directories_prune(FIREFOX_CERTIFICATE, 2);
+            files_prune_directories(FIREFOX_CERTIFICATE, 2);
     }
     return saved ? NULL : string_printf(FIREFOX_DIRECTORY ": %s", strerror(errno));
 }
@@ -169,7 +169,7 @@ static bool would_hide_policy(void) {
     return would;
 }
 
-void trust_change_firefox_policy(TrustChange *change) {
+void system_stores_change_firefox_policy(TrustChange *change) {
     bool present = file_exists(FIREFOX_CERTIFICATE);
     /* Without root, the user's profiles do instead, unless the policy has an older certificate. */
     bool wanted =
@@ -180,16 +180,16 @@ void trust_change_firefox_policy(TrustChange *change) {
     if (!wanted && change->certificate &&
         file_holds(FIREFOX_CERTIFICATE, span_of(change->certificate)))
         return;
-    if (!trust_as_root(change, FIREFOX_STORE))
+    if (!report_require_root(change, FIREFOX_STORE))
         return;
     char *error = NULL;
     json_t *file = policy_file_load(FIREFOX_POLICY, &error);
     if (file)
         error = edit_policy(file, change->certificate);
     if (error)
-        trust_failed(change, FIREFOX_STORE, error);
+        report_failed(change, FIREFOX_STORE, error);
     else
-        trust_done(change, FIREFOX_STORE, FIREFOX_POLICY);
+        report_done(change, FIREFOX_STORE, FIREFOX_POLICY);
     free(error);
     json_decref(file);
 }

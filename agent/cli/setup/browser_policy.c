@@ -1,11 +1,12 @@
-/* The browsers' policies, which hold for every user and on every desktop. */
-#include "cli/setup/setup.h"
+#include "cli/setup/browser_policy.h"
 
 #include "base/alloc.h"
-#include "cli/cli.h"
+#include "cli/common/agent_call.h"
 #include "cli/common/files.h"
 #include "cli/common/policy_file.h"
+#include "cli/common/string_set.h"
 #include "cli/common/subprocess.h"
+#include "cli/setup/proxy_setting.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -29,7 +30,7 @@ static bool has_browser(const Place *place) {
 }
 
 static void prune(const char *path, const json_t *notes) {
-    directories_prune(path, (int)json_integer_value(json_object_get(notes, "directories")));
+    files_prune_directories(path, (int)json_integer_value(json_object_get(notes, "directories")));
 }
 
 /* "host:port", or a list like "http=host:port;https=host:port". */
@@ -38,28 +39,28 @@ static void read_chromium_servers(Span rules, ProxySetting *proxy) {
         Span server = span_trim(span_cut(&rules, ';'));
         Span scheme = span_has(server, '=') ? span_trim(span_cut(&server, '=')) : span_of("");
         if (span_has(server, ','))
-            proxy_set_foreign(proxy, "a list of proxies");
+            proxy_setting_set_foreign(proxy, "a list of proxies");
         else if (span_is(scheme, "socks"))
-            proxy_set_foreign(proxy, "a SOCKS proxy");
+            proxy_setting_set_foreign(proxy, "a SOCKS proxy");
         if (!proxy->http.size && (!scheme.size || span_is(scheme, "http")))
-            proxy_read_server(proxy, &proxy->http, server);
+            proxy_setting_read_server(proxy, &proxy->http, server);
         if (!proxy->https.size && (!scheme.size || span_is(scheme, "https")))
-            proxy_read_server(proxy, &proxy->https, server);
+            proxy_setting_read_server(proxy, &proxy->https, server);
     }
 }
 
 static void read_chromium_settings(const json_t *settings, ProxySetting *proxy) {
-    Span mode = span_of(cli_text_at(settings, "ProxyMode"));
+    Span mode = span_of(agent_call_text_at(settings, "ProxyMode"));
     if (span_is(mode, "auto_detect")) {
-        proxy_set_foreign(proxy, "automatic proxy discovery (WPAD)");
+        proxy_setting_set_foreign(proxy, "automatic proxy discovery (WPAD)");
     } else if (span_is(mode, "direct")) {
         proxy->forbidden = true;
     } else if (!span_is(mode, "system")) {
         if (!span_is(mode, "fixed_servers"))
-            text_add(&proxy->script, cli_text_at(settings, "ProxyPacUrl"));
+            text_add(&proxy->script, agent_call_text_at(settings, "ProxyPacUrl"));
         if (!span_is(mode, "pac_script"))
-            read_chromium_servers(span_of(cli_text_at(settings, "ProxyServer")), proxy);
-        proxy_read_bypass(proxy, span_of(cli_text_at(settings, "ProxyBypassList")));
+            read_chromium_servers(span_of(agent_call_text_at(settings, "ProxyServer")), proxy);
+        proxy_setting_read_bypass(proxy, span_of(agent_call_text_at(settings, "ProxyBypassList")));
     }
 }
 
@@ -67,7 +68,7 @@ static void read_chromium_settings(const json_t *settings, ProxySetting *proxy) 
 static void report_unread(const char *path, const char *error, ProxySetting *proxy) {
     Text bytes = {0};
     if (file_read(path, &bytes) && strstr(text_string(&bytes), "\"Proxy"))
-        proxy_set_foreign(proxy, error);
+        proxy_setting_set_foreign(proxy, error);
     text_deinit(&bytes);
 }
 
@@ -102,20 +103,21 @@ static void read_chromium(const Place *place, ProxySetting *proxy) {
 static bool remember_chromium(const Place *place, json_t *notes, Text *error) {
     (void)error;
     char *path = string_printf(CHROMIUM_FILE, place->directory);
-    json_object_set_new(notes, "directories", json_integer(directories_missing(path)));
+    json_object_set_new(notes, "directories", json_integer(files_count_missing_directories(path)));
     free(path);
     return true;
 }
 
-static bool point_chromium(const Place *place, const json_t *notes, Route route, Text *error) {
+static bool point_chromium(const Place *place, const json_t *notes, ProxyRoute route, Text *error) {
     (void)notes;
     char *path = string_printf(CHROMIUM_FILE, place->directory);
-    json_t *policy = route.fixed
-                         ? json_pack("{s{ss ss}}", "ProxySettings", "ProxyMode", "fixed_servers",
-                                     "ProxyServer", route.address)
-                         : json_pack("{s{ss so}}", "ProxySettings", "ProxyMode", "pac_script",
-                                     "ProxyPacUrl", json_sprintf(ROUTE_SCRIPT, route.address));
-    bool done = check(directories_make(path, 0755) && policy_file_write(path, policy), path, error);
+    json_t *policy =
+        route.fixed ? json_pack("{s{ss ss}}", "ProxySettings", "ProxyMode", "fixed_servers",
+                                "ProxyServer", route.address)
+                    : json_pack("{s{ss so}}", "ProxySettings", "ProxyMode", "pac_script",
+                                "ProxyPacUrl", json_sprintf(PROXY_ROUTE_SCRIPT, route.address));
+    bool done =
+        check(files_make_directories(path, 0755) && policy_file_write(path, policy), path, error);
     json_decref(policy);
     free(path);
     return done;
@@ -137,12 +139,12 @@ static bool restore_chromium(const Place *place, const json_t *notes, bool intac
         .point = point_chromium, .restore = restore_chromium                                       \
     }
 
-const Place place_chromium =
+const Place browser_policy_chromium =
     CHROMIUM_PLACE("Chromium's policy", "/etc/chromium/policies", "chromium", "chromium-browser");
-const Place place_chromium_browser = CHROMIUM_PLACE(
+const Place browser_policy_chromium_browser = CHROMIUM_PLACE(
     "chromium-browser's policy", "/etc/chromium-browser/policies", "chromium-browser");
-const Place place_chrome = CHROMIUM_PLACE("Chrome's policy", "/etc/opt/chrome/policies",
-                                          "google-chrome", "google-chrome-stable");
+const Place browser_policy_chrome = CHROMIUM_PLACE("Chrome's policy", "/etc/opt/chrome/policies",
+                                                   "google-chrome", "google-chrome-stable");
 
 /* Firefox reads one file: that in /etc, or else that in its own directory. The caller frees it. */
 static char *firefox_file(void) {
@@ -175,23 +177,25 @@ static void read_firefox(const Place *place, ProxySetting *proxy) {
     if (!file)
         report_unread(path, text_string(&error), proxy);
     const json_t *settings = proxy_in(file);
-    Span mode = span_of(cli_text_at(settings, "Mode"));
+    Span mode = span_of(agent_call_text_at(settings, "Mode"));
     static const char *const modes[] = {"none", "system", "manual", "autoDetect", "autoConfig"};
     if (json_object_size(settings) && !span_is_any(mode, modes, COUNT_OF(modes)))
-        proxy_set_foreign(proxy, "a Proxy whose Mode is missing or not known");
+        proxy_setting_set_foreign(proxy, "a Proxy whose Mode is missing or not known");
     proxy->forbidden = span_is(mode, "none");
     if (span_is(mode, "autoDetect"))
-        proxy_set_foreign(proxy, "automatic proxy discovery (WPAD)");
+        proxy_setting_set_foreign(proxy, "automatic proxy discovery (WPAD)");
     if (span_is(mode, "autoConfig"))
-        text_add(&proxy->script, cli_text_at(settings, "AutoConfigURL"));
+        text_add(&proxy->script, agent_call_text_at(settings, "AutoConfigURL"));
     if (span_is(mode, "manual")) {
         bool one = json_is_true(json_object_get(settings, "UseHTTPProxyForAllProtocols"));
-        proxy_read_server(proxy, &proxy->http, span_of(cli_text_at(settings, "HTTPProxy")));
-        proxy_read_server(proxy, &proxy->https,
-                          span_of(cli_text_at(settings, one ? "HTTPProxy" : "SSLProxy")));
-        proxy_read_bypass(proxy, span_of(cli_text_at(settings, "Passthrough")));
-        if (!one && cli_text_at(settings, "SOCKSProxy")[0])
-            proxy_set_foreign(proxy, "a SOCKS proxy");
+        proxy_setting_read_server(proxy, &proxy->http,
+                                  span_of(agent_call_text_at(settings, "HTTPProxy")));
+        proxy_setting_read_server(
+            proxy, &proxy->https,
+            span_of(agent_call_text_at(settings, one ? "HTTPProxy" : "SSLProxy")));
+        proxy_setting_read_bypass(proxy, span_of(agent_call_text_at(settings, "Passthrough")));
+        if (!one && agent_call_text_at(settings, "SOCKSProxy")[0])
+            proxy_setting_set_foreign(proxy, "a SOCKS proxy");
     }
     json_decref(file);
     text_deinit(&error);
@@ -217,7 +221,7 @@ static bool remember_firefox(const Place *place, json_t *notes, Text *error) {
     return fit;
 }
 
-static bool point_firefox(const Place *place, const json_t *notes, Route route, Text *error) {
+static bool point_firefox(const Place *place, const json_t *notes, ProxyRoute route, Text *error) {
     (void)place;
     (void)notes;
     json_t *file = load(FIREFOX_POLICY, error);
@@ -227,11 +231,11 @@ static bool point_firefox(const Place *place, const json_t *notes, Route route, 
                        ? json_pack("{ss ss ss sb}", "Mode", "manual", "HTTPProxy", route.address,
                                    "SSLProxy", route.address, "Locked", true)
                        : json_pack("{ss so sb}", "Mode", "autoConfig", "AutoConfigURL",
-                                   json_sprintf(ROUTE_SCRIPT, route.address), "Locked", true);
+                                   json_sprintf(PROXY_ROUTE_SCRIPT, route.address), "Locked", true);
     json_object_set(policy_file_member(file, "policies", JSON_OBJECT), "Proxy", ours);
     bool first = !file_exists(FIREFOX_SHARE);
     bool done =
-        directories_make(FIREFOX_POLICY, 0755) && policy_file_write(FIREFOX_SHARE, ours) &&
+        files_make_directories(FIREFOX_POLICY, 0755) && policy_file_write(FIREFOX_SHARE, ours) &&
         (first ? policy_file_save(FIREFOX_POLICY, file) : policy_file_write(FIREFOX_POLICY, file));
     check(done, FIREFOX_POLICY, error);
     json_decref(ours);
@@ -256,12 +260,12 @@ static bool restore_firefox(const Place *place, const json_t *notes, bool intact
                  unlink(FIREFOX_SHARE) == 0);
     /* `nearcache https` may have made the directories and left them to us. */
     if (check(done, FIREFOX_POLICY, error))
-        directories_prune(FIREFOX_POLICY, 2);
+        files_prune_directories(FIREFOX_POLICY, 2);
     json_decref(file);
     return done;
 }
 
-const Place place_firefox = {
+const Place browser_policy_firefox = {
     .name = "Firefox's policy",
     .system = true,
     .programs = PROGRAM("firefox", "firefox-esr"),

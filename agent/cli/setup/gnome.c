@@ -1,10 +1,12 @@
-/* GNOME's proxy setting, which its relatives share and which Firefox reads on every desktop. */
-#include "cli/setup/setup.h"
+#include "cli/setup/gnome.h"
 
 #include "base/alloc.h"
-#include "cli/cli.h"
+#include "cli/common/agent_call.h"
 #include "cli/common/files.h"
 #include "cli/common/subprocess.h"
+#include "cli/setup/proxy_route.h"
+#include "cli/setup/proxy_setting.h"
+#include "cli/setup/session.h"
 
 #include <unistd.h>
 
@@ -42,42 +44,19 @@ static const Key keys[] = {
     {SCHEMA, "mode", "/system/proxy/mode", VALUE_MODE},
 };
 
-bool desktop_is(const char *name) {
-    for (Span rest = span_of(getenv("XDG_CURRENT_DESKTOP")); rest.size;) {
-        if (span_is(span_cut(&rest, ':'), name))
-            return true;
-    }
-    return false;
-}
-
-bool desktop_find_bus(void) {
-    /* Under sudo the variable, if there is one, may name root's bus. */
-    if (getuid() != geteuid())
-        unsetenv("DBUS_SESSION_BUS_ADDRESS");
-    if (span_of(getenv("DBUS_SESSION_BUS_ADDRESS")).size)
-        return true;
-    const char *runtime = getenv("XDG_RUNTIME_DIR");
-    char *address = string_printf("unix:path=%s/bus", runtime ? runtime : "");
-    bool found = runtime && file_exists(strchr(address, '=') + 1);
-    if (found)
-        setenv("DBUS_SESSION_BUS_ADDRESS", address, 1);
-    free(address);
-    return found;
-}
-
 /* As gsettings prints it. The caller frees it. */
-static char *our_value(const Key *key, Route route) {
+static char *our_value(const Key *key, ProxyRoute route) {
     switch (key->kind) {
     case VALUE_SCRIPT:
-        return string_printf("'" ROUTE_SCRIPT "'", route.address);
+        return string_printf("'" PROXY_ROUTE_SCRIPT "'", route.address);
     case VALUE_HOST: {
-        char *host = route_host(route);
+        char *host = proxy_route_host(route);
         char *value = string_printf("'%s'", host);
         free(host);
         return value;
     }
     case VALUE_PORT:
-        return alloc_string(route_port(route));
+        return alloc_string(proxy_route_port(route));
     case VALUE_MODE:
         return alloc_string(route.fixed ? "'manual'" : "'auto'");
     default:
@@ -134,7 +113,7 @@ static void read_server(const Text *listing, const char *schema, ProxySetting *p
     bool ipv6 = !has_scheme && !strpbrk(name, "[@") && strchr(name, ':') != strrchr(name, ':');
     text_printf(&server, ipv6 ? "[%s] " : "%s ", name);
     text_add_span(&server, value_in(listing, schema, "port"));
-    proxy_read_server(proxy, field, text_span(&server));
+    proxy_setting_read_server(proxy, field, text_span(&server));
     text_deinit(&server);
     text_deinit(&host);
 }
@@ -143,24 +122,24 @@ static void read_manual(const Text *listing, ProxySetting *proxy) {
     read_server(listing, SCHEMA ".http", proxy, &proxy->http);
     read_server(listing, SCHEMA ".https", proxy, &proxy->https);
     if (has_server(listing, SCHEMA ".socks"))
-        proxy_set_foreign(proxy, "a SOCKS proxy");
+        proxy_setting_set_foreign(proxy, "a SOCKS proxy");
     Span hosts = value_in(listing, SCHEMA, "ignore-hosts");
     for (span_cut(&hosts, '\''); hosts.size; span_cut(&hosts, '\''))
-        proxy_read_bypass(proxy, span_cut(&hosts, '\''));
+        proxy_setting_read_bypass(proxy, span_cut(&hosts, '\''));
 }
 
 static void read_gnome(const Place *place, ProxySetting *proxy) {
     (void)place;
     Text listing = {0};
     if (!list_values(&listing))
-        proxy_set_foreign(proxy, text_string(&listing));
+        proxy_setting_set_foreign(proxy, text_string(&listing));
     Span mode = value_in(&listing, SCHEMA, "mode");
     if (span_is(mode, "'manual'"))
         read_manual(&listing, proxy);
     if (span_is(mode, "'auto'")) {
         add_string(&proxy->script, value_in(&listing, SCHEMA, "autoconfig-url"), false);
         if (!proxy->script.size)
-            proxy_set_foreign(proxy, "automatic proxy discovery (WPAD)");
+            proxy_setting_set_foreign(proxy, "automatic proxy discovery (WPAD)");
     }
     text_deinit(&listing);
 }
@@ -216,7 +195,7 @@ static bool remember_gnome(const Place *place, json_t *notes, Text *error) {
 static bool write_key(const Key *key, const char *value, Text *error) {
     const char *const *words = PROGRAM("dbus-run-session", "--", "gsettings",
                                        value ? "set" : "reset", key->schema, key->name, value);
-    bool lend = !desktop_find_bus() && subprocess_exists(words[0]);
+    bool lend = !session_find_bus() && subprocess_exists(words[0]);
     Text output = {0};
     bool written = subprocess_run(lend ? words : words + 2, span_of(""), &output);
     /* gsettings succeeds also when it could not reach dconf, and only warns. */
@@ -243,7 +222,7 @@ static bool confirm(char *const *values, Text *error) {
     return kept;
 }
 
-static bool point_gnome(const Place *place, const json_t *notes, Route route, Text *error) {
+static bool point_gnome(const Place *place, const json_t *notes, ProxyRoute route, Text *error) {
     (void)place;
     (void)notes;
     Text listing = {0};
@@ -266,7 +245,7 @@ static bool restore_gnome(const Place *place, const json_t *notes, bool intact, 
     (void)place;
     Text listing = {0};
     Text ignored = {0};
-    Route route = {cli_text_at(notes, "address")};
+    ProxyRoute route = {agent_call_text_at(notes, "address")};
     char *values[COUNT_OF(keys)] = {0};
     bool done = list_values(&listing);
     if (!done)
@@ -274,7 +253,7 @@ static bool restore_gnome(const Place *place, const json_t *notes, bool intact, 
     for (size_t i = 0; done && i < COUNT_OF(keys); i++) {
         const Key *key = &keys[i];
         const json_t *note = json_object_get(notes, key->path);
-        const char *before = cli_text_at(note, "value");
+        const char *before = agent_call_text_at(note, "value");
         bool chosen = json_is_true(json_object_get(note, "chosen"));
         Span now = value_in(&listing, key->schema, key->name);
         char *ours = our_value(key, route);
@@ -296,7 +275,7 @@ static bool restore_gnome(const Place *place, const json_t *notes, bool intact, 
     return done;
 }
 
-const Place place_gnome = {
+const Place gnome_place = {
     .name = "GNOME's proxy setting",
     .exists = has_gnome,
     .read = read_gnome,

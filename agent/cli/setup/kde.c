@@ -1,11 +1,13 @@
-/* KDE's proxy setting: one group of kioslaverc. Lines that are not ours stay as they are. */
-#include "cli/setup/setup.h"
+#include "cli/setup/kde.h"
 
 #include "base/alloc.h"
-#include "cli/cli.h"
+#include "cli/common/agent_call.h"
 #include "cli/common/files.h"
 #include "cli/common/real_user.h"
 #include "cli/common/subprocess.h"
+#include "cli/setup/proxy_route.h"
+#include "cli/setup/proxy_setting.h"
+#include "cli/setup/session.h"
 #include "http/url.h"
 
 #include <errno.h>
@@ -114,13 +116,13 @@ static void group_write(const Group *group, Span file, Text *out) {
 }
 
 /* The group points into `store`. */
-static Group our_group(Route route, Text *store) {
-    int host_size = (int)(route_port(route) - route.address) - 1;
-    text_printf(store, GROUP "\nProxyType=%d\nProxy Config Script=" ROUTE_SCRIPT "\n",
+static Group our_group(ProxyRoute route, Text *store) {
+    int host_size = (int)(proxy_route_port(route) - route.address) - 1;
+    text_printf(store, GROUP "\nProxyType=%d\nProxy Config Script=" PROXY_ROUTE_SCRIPT "\n",
                 route.fixed ? TYPE_MANUAL : TYPE_SCRIPT, route.address);
     for (Key key = KEY_HTTP; key <= KEY_HTTPS; key++)
         text_printf(store, "%s=http://%.*s %s\n", names[key], host_size, route.address,
-                    route_port(route));
+                    proxy_route_port(route));
     text_add(store, "ftpProxy=\nsocksProxy=\nNoProxyFor=localhost,127.0.0.0/8,::1\n"
                     "ReversedException=false\n");
     Group group = {0};
@@ -128,7 +130,7 @@ static Group our_group(Route route, Text *store) {
     return group;
 }
 
-static void write_ours(Route route, Span file, Text *out) {
+static void write_ours(ProxyRoute route, Span file, Text *out) {
     Text store = {0};
     Group group = our_group(route, &store);
     group_write(&group, file, out);
@@ -192,14 +194,14 @@ static Span resolved(const Group *group, Key key, bool indirect) {
 }
 
 static void read_manual(const Group *group, bool indirect, ProxySetting *proxy) {
-    proxy_read_server(proxy, &proxy->http, resolved(group, KEY_HTTP, indirect));
-    proxy_read_server(proxy, &proxy->https, resolved(group, KEY_HTTPS, indirect));
-    proxy_read_bypass(proxy, resolved(group, KEY_BYPASS, indirect));
+    proxy_setting_read_server(proxy, &proxy->http, resolved(group, KEY_HTTP, indirect));
+    proxy_setting_read_server(proxy, &proxy->https, resolved(group, KEY_HTTPS, indirect));
+    proxy_setting_read_bypass(proxy, resolved(group, KEY_BYPASS, indirect));
     if (resolved(group, KEY_SOCKS, indirect).size)
-        proxy_set_foreign(proxy, "a SOCKS proxy");
+        proxy_setting_set_foreign(proxy, "a SOCKS proxy");
     static const char *const yes[] = {"true", "yes", "on", "1"};
     if (span_is_any(value_of(group, KEY_REVERSED), yes, COUNT_OF(yes)))
-        proxy_set_foreign(proxy, "a proxy for listed hosts only");
+        proxy_setting_set_foreign(proxy, "a proxy for listed hosts only");
 }
 
 static void read_kde(const Place *place, ProxySetting *proxy) {
@@ -215,14 +217,15 @@ static void read_kde(const Place *place, ProxySetting *proxy) {
     else if (type == TYPE_SCRIPT)
         text_add_span(&proxy->script, value_of(&group, KEY_SCRIPT));
     else if (type != TYPE_NONE)
-        proxy_set_foreign(proxy, type == TYPE_DISCOVERY ? "automatic proxy discovery (WPAD)"
-                                                        : "a ProxyType that is not known");
+        proxy_setting_set_foreign(proxy, type == TYPE_DISCOVERY ? "automatic proxy discovery (WPAD)"
+                                                                : "a ProxyType that is not known");
     text_deinit(&layers);
 }
 
 static bool has_kde(const Place *place) {
     char *path = user_file("kioslaverc");
-    bool has = desktop_is("KDE") || file_exists(path) || subprocess_any_exists(place->programs);
+    bool has =
+        session_desktop_is("KDE") || file_exists(path) || subprocess_any_exists(place->programs);
     free(path);
     return has;
 }
@@ -244,7 +247,7 @@ static bool remember_kde(const Place *place, json_t *notes, Text *error) {
         text_printf(&escaped, c == '%' || c > '~' ? "%%%02X" : "%c", c);
     }
     json_object_set_new(notes, "path", json_string(path));
-    json_object_set_new(notes, "directories", json_integer(directories_missing(path)));
+    json_object_set_new(notes, "directories", json_integer(files_count_missing_directories(path)));
     if (file_exists(path))
         json_object_set_new(notes, "file", json_string(text_string(&escaped)));
     free(path);
@@ -256,13 +259,14 @@ static bool remember_kde(const Place *place, json_t *notes, Text *error) {
 
 /* With `content` NULL, removes the file. */
 static bool save(const char *path, const Text *content, Text *error) {
-    bool saved = content ? directories_make(path, 0700) && file_write(path, text_span(content))
-                         : unlink(path) == 0 || errno == ENOENT;
+    bool saved = content
+                     ? files_make_directories(path, 0700) && file_write(path, text_span(content))
+                     : unlink(path) == 0 || errno == ENOENT;
     if (!saved)
         text_printf(error, "%s: %s", path, strerror(errno));
     /* Chromium watches the file, but KDE's own programs wait for this. */
     Text output = {0};
-    if (saved && desktop_find_bus())
+    if (saved && session_find_bus())
         subprocess_run(PROGRAM("dbus-send", "--session", "--type=signal", "/KIO/Scheduler",
                                "org.kde.KIO.Scheduler.reparseSlaveConfiguration", "string:"),
                        span_of(""), &output);
@@ -270,9 +274,9 @@ static bool save(const char *path, const Text *content, Text *error) {
     return saved;
 }
 
-static bool point_kde(const Place *place, const json_t *notes, Route route, Text *error) {
+static bool point_kde(const Place *place, const json_t *notes, ProxyRoute route, Text *error) {
     (void)place;
-    const char *path = cli_text_at(notes, "path");
+    const char *path = agent_call_text_at(notes, "path");
     Text file = {0};
     Text changed = {0};
     bool done = load(path, &file, error);
@@ -287,7 +291,7 @@ static bool is_our_edition(Span file, Span original, const char *address) {
     bool is = false;
     for (int fixed = 0; fixed <= 1; fixed++) {
         Text edition = {0};
-        write_ours((Route){address, fixed}, original, &edition);
+        write_ours((ProxyRoute){address, fixed}, original, &edition);
         is |= span_equal(file, text_span(&edition));
         text_deinit(&edition);
     }
@@ -297,7 +301,7 @@ static bool is_our_edition(Span file, Span original, const char *address) {
 /* For a file that others have written since: only the keys that are still ours go back. */
 static void merge(Span file, Span original, const char *address, bool intact, Text *out) {
     Text store = {0};
-    Group ours = our_group((Route){address}, &store);
+    Group ours = our_group((ProxyRoute){address}, &store);
     Group before = {0};
     Group now = {0};
     group_read(&before, original);
@@ -312,16 +316,17 @@ static void merge(Span file, Span original, const char *address, bool intact, Te
 
 static bool restore_kde(const Place *place, const json_t *notes, bool intact, Text *error) {
     (void)place;
-    const char *path = cli_text_at(notes, "path");
-    const char *address = cli_text_at(notes, "address");
+    const char *path = agent_call_text_at(notes, "path");
+    const char *address = agent_call_text_at(notes, "address");
     Text original = {0};
     Text file = {0};
     Text merged = {0};
-    url_write_decoded(span_of(cli_text_at(notes, "file")), &original);
+    url_write_decoded(span_of(agent_call_text_at(notes, "file")), &original);
     bool done = load(path, &file, error);
     if (done && is_our_edition(text_span(&file), text_span(&original), address)) {
         done = save(path, json_object_get(notes, "file") ? &original : NULL, error);
-        directories_prune(path, (int)json_integer_value(json_object_get(notes, "directories")));
+        files_prune_directories(path,
+                                (int)json_integer_value(json_object_get(notes, "directories")));
     } else if (done && file.size && !span_equal(text_span(&file), text_span(&original))) {
         merge(text_span(&file), text_span(&original), address, intact, &merged);
         done = save(path, &merged, error);
@@ -332,7 +337,7 @@ static bool restore_kde(const Place *place, const json_t *notes, bool intact, Te
     return done;
 }
 
-const Place place_kde = {
+const Place kde_place = {
     .name = "KDE's proxy setting",
     .programs = PROGRAM("plasmashell"),
     .exists = has_kde,

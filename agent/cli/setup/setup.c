@@ -1,18 +1,29 @@
-/* Points the desktop at the agent, keeps it in step with anonymous-only mode, and undoes both. */
 #include "cli/setup/setup.h"
 
 #include "base/alloc.h"
-#include "cli/cli.h"
+#include "cli/common/agent_call.h"
 #include "cli/common/real_user.h"
+#include "cli/setup/browser_policy.h"
+#include "cli/setup/existing_proxy.h"
+#include "cli/setup/gnome.h"
+#include "cli/setup/kde.h"
+#include "cli/setup/place.h"
+#include "cli/setup/proxy_route.h"
+#include "cli/setup/proxy_setting.h"
+#include "cli/setup/session.h"
+#include "cli/setup/undo_record.h"
 #include "host/sys/log.h"
 #include "proto/control.h"
 
 #include <stdio.h>
 #include <unistd.h>
 
-static const Place *const places[] = {&place_gnome,    &place_kde,
-                                      &place_chromium, &place_chromium_browser,
-                                      &place_chrome,   &place_firefox};
+static const Place *const places[] = {&gnome_place,
+                                      &kde_place,
+                                      &browser_policy_chromium,
+                                      &browser_policy_chromium_browser,
+                                      &browser_policy_chrome,
+                                      &browser_policy_firefox};
 
 /* Where a place leads at present. */
 typedef enum {
@@ -26,7 +37,7 @@ static bool leads_to_agent(Lead lead) {
     return lead == LEADS_BY_SCRIPT || lead == LEADS_FIXED;
 }
 
-static Lead lead_for(Route route) {
+static Lead lead_for(ProxyRoute route) {
     return route.fixed ? LEADS_FIXED : LEADS_BY_SCRIPT;
 }
 
@@ -53,10 +64,10 @@ static ProxySetting setting_of(const Place *place) {
 
 static Lead lead_of(const Place *place, const char *address) {
     ProxySetting proxy = setting_of(place);
-    Lead lead = route_is_taken((Route){address, true}, &proxy)    ? LEADS_FIXED
-                : route_is_taken((Route){address, false}, &proxy) ? LEADS_BY_SCRIPT
-                : proxy_is_set(&proxy) || proxy.forbidden         ? LEADS_ELSEWHERE
-                                                                  : LEADS_NOWHERE;
+    Lead lead = proxy_route_is_taken((ProxyRoute){address, true}, &proxy)    ? LEADS_FIXED
+                : proxy_route_is_taken((ProxyRoute){address, false}, &proxy) ? LEADS_BY_SCRIPT
+                : proxy_setting_is_set(&proxy) || proxy.forbidden            ? LEADS_ELSEWHERE
+                                                                             : LEADS_NOWHERE;
     proxy_setting_deinit(&proxy);
     return lead;
 }
@@ -68,19 +79,19 @@ static json_t *notes_on(const UndoRecord *record, const Place *place) {
 /* Whether setup changed the place, and it still leads where it was pointed. */
 static bool is_intact(const UndoRecord *record, const Place *place) {
     const json_t *notes = notes_on(record, place);
-    return notes && leads_to_agent(lead_of(place, cli_text_at(notes, "address")));
+    return notes && leads_to_agent(lead_of(place, agent_call_text_at(notes, "address")));
 }
 
 static json_t *ask_status(void) {
     return real_user_ask(json_pack("{ss}", "command", CONTROL_STATUS));
 }
 
-static Route route_in(const json_t *status) {
-    return (Route){cli_text_at(status, "listen"),
-                   json_is_true(json_object_get(status, "anonymous_only"))};
+static ProxyRoute route_in(const json_t *status) {
+    return (ProxyRoute){agent_call_text_at(status, "listen"),
+                        json_is_true(json_object_get(status, "anonymous_only"))};
 }
 
-static bool point(const Place *place, json_t *notes, Route route, Text *error) {
+static bool point(const Place *place, json_t *notes, ProxyRoute route, Text *error) {
     enter(place);
     bool done = place->point(place, notes, route, error);
     real_user_leave();
@@ -105,7 +116,7 @@ static bool restore(UndoRecord *record, const Place *place, bool intact) {
 }
 
 /* The record is on disk before anything changes, and a change that fails is taken back. */
-static bool set_up_place(UndoRecord *record, const Place *place, Route route) {
+static bool set_up_place(UndoRecord *record, const Place *place, ProxyRoute route) {
     /* A setting that was chosen since the last setup is the one to come back to. */
     if (notes_on(record, place) && !is_intact(record, place) && !restore(record, place, false))
         return false;
@@ -129,7 +140,7 @@ static bool set_up_place(UndoRecord *record, const Place *place, Route route) {
     done = done && undo_record_save(record) && point(place, notes, route, &error);
     if (done)
         printf(route.fixed ? "Changed %s to the fixed proxy %s.%s\n"
-                           : "Changed %s to " ROUTE_SCRIPT ".%s\n",
+                           : "Changed %s to " PROXY_ROUTE_SCRIPT ".%s\n",
                place->name, route.address, place->system ? " Restart the browser." : "");
     else if (error.size)
         log_line("cannot change %s: %s", place->name, text_string(&error));
@@ -140,35 +151,36 @@ static bool set_up_place(UndoRecord *record, const Place *place, Route route) {
 }
 
 /* Policies override the desktop's setting, so with --system that is handed over too. */
-static void survey(const UndoRecord *record, const json_t *status, Handover *handover) {
+static void find_existing_proxy(const UndoRecord *record, const json_t *status,
+                                ExistingProxy *existing) {
     for (size_t i = 0; i < COUNT_OF(places); i++) {
         const Place *place = places[i];
         if ((place->system && !record->system) || !exists(place) || is_intact(record, place))
             continue;
         ProxySetting proxy = setting_of(place);
-        handover_add(handover, place->name, &proxy);
+        existing_proxy_add(existing, place->name, &proxy);
         proxy_setting_deinit(&proxy);
     }
     /* Browsers turn to the variables only where nothing else is set. */
     ProxySetting proxy = {0};
-    const char *earlier = cli_text_at(record->content, "parent");
+    const char *earlier = agent_call_text_at(record->content, "parent");
     if (earlier[0]) {
         text_add(&proxy.http, earlier);
         text_add(&proxy.https, earlier);
     } else {
-        proxy_read_environment(&proxy);
+        proxy_setting_read_environment(&proxy);
     }
-    if (!handover->server.size)
-        handover_add(handover, earlier[0] ? "the earlier setup" : "the environment", &proxy);
+    if (!existing->server.size)
+        existing_proxy_add(existing, earlier[0] ? "the earlier setup" : "the environment", &proxy);
     proxy_setting_deinit(&proxy);
-    handover_check(handover, status);
+    existing_proxy_check(existing, status);
 }
 
 static bool chromium_reads_desktop(void) {
     static const char *const desktops[] = {"GNOME",    "KDE",    "Unity", "X-Cinnamon",
                                            "Pantheon", "Deepin", "UKUI"};
     for (size_t i = 0; i < COUNT_OF(desktops); i++) {
-        if (desktop_is(desktops[i]))
+        if (session_desktop_is(desktops[i]))
             return true;
     }
     /* Over ssh or under sudo there is no telling. */
@@ -194,7 +206,7 @@ static void note_browsers(const char *address) {
     }
 }
 
-static void print_summary(Route route, bool has_parent) {
+static void print_summary(ProxyRoute route, bool has_parent) {
     if (route.fixed)
         puts("Anonymous-only is on, so browsing stops if the agent does.");
     else
@@ -206,7 +218,7 @@ static void print_summary(Route route, bool has_parent) {
            route.address, route.address);
 }
 
-static bool set_up_places(UndoRecord *record, Route route) {
+static bool set_up_places(UndoRecord *record, ProxyRoute route) {
     bool done = true;
     bool any = false;
     for (size_t i = 0; i < COUNT_OF(places); i++) {
@@ -220,7 +232,7 @@ static bool set_up_places(UndoRecord *record, Route route) {
                                       : "found neither GNOME's proxy setting (gsettings) nor "
                                         "KDE's; for browsers run: sudo nearcache setup --system");
     if (!json_object_size(record->places))
-        handover_undo(record);
+        existing_proxy_take_back(record);
     return undo_record_save(record) && done && any;
 }
 
@@ -228,15 +240,15 @@ static bool set_up(UndoRecord *record, bool force) {
     json_t *status = ask_status();
     if (!status)
         return false;
-    Route route = route_in(status);
+    ProxyRoute route = route_in(status);
     if (strcmp(route.address, "off") == 0) {
         fputs("nearcache: this agent has no proxy port to point at, since listen is off\n", stderr);
         json_decref(status);
         return false;
     }
-    Handover handover = {.agent = route.address};
-    survey(record, status, &handover);
-    const char *losses = text_string(&handover.losses);
+    ExistingProxy existing = {.agent = route.address};
+    find_existing_proxy(record, status, &existing);
+    const char *losses = text_string(&existing.losses);
     bool done = force || !losses[0];
     if (!done)
         fprintf(stderr,
@@ -244,19 +256,20 @@ static bool set_up(UndoRecord *record, bool force) {
                 "It can use one HTTP proxy, its parent-proxy setting. To go on without the above,\n"
                 "add --force; --undo brings it back.\n",
                 losses);
-    done = done && handover_make(&handover, status, record);
+    done = done && existing_proxy_hand_over(&existing, status, record);
     if (done) {
         done = set_up_places(record, route);
         if (json_object_size(record->places)) {
             if (losses[0])
                 printf("Note: these are out of use until --undo:\n%s", losses);
-            fputs(text_string(&handover.warnings), stdout);
+            fputs(text_string(&existing.warnings), stdout);
             if (!record->system)
                 note_browsers(route.address);
-            print_summary(route, handover.server.size || cli_text_at(status, "parent_proxy")[0]);
+            print_summary(route,
+                          existing.server.size || agent_call_text_at(status, "parent_proxy")[0]);
         }
     }
-    handover_deinit(&handover);
+    existing_proxy_deinit(&existing);
     json_decref(status);
     return done;
 }
@@ -279,7 +292,7 @@ static bool undo(UndoRecord *record) {
         done &= restored;
     }
     if (done)
-        handover_undo(record);
+        existing_proxy_take_back(record);
     return undo_record_save(record) && done;
 }
 
@@ -292,7 +305,8 @@ static bool check(const UndoRecord *record) {
         const json_t *notes = notes_on(record, places[i]);
         if (!notes)
             continue;
-        const char *address = status ? route_in(status).address : cli_text_at(notes, "address");
+        const char *address =
+            status ? route_in(status).address : agent_call_text_at(notes, "address");
         bool leads = leads_to_agent(lead_of(places[i], address));
         printf("%s %s at the agent.\n", places[i]->name, leads ? "points" : "no longer points");
         fine &= leads;
@@ -308,7 +322,7 @@ static bool undo_user(void) {
     return done;
 }
 
-int command_setup(Arguments arguments) {
+int setup_command(Arguments arguments) {
     bool undoing = false;
     bool checking = false;
     bool system = false;
@@ -326,7 +340,7 @@ int command_setup(Arguments arguments) {
             return arguments_refuse(&arguments);
     }
     if (undoing + checking + force > 1)
-        return cli_mistake("give only one of --undo, --check and --force");
+        return arguments_mistake("give only one of --undo, --check and --force");
     if (system && !checking && geteuid() != 0) {
         log_line("--system needs root; run this with sudo");
         return EXIT_FAILURE;
@@ -342,7 +356,7 @@ int command_setup(Arguments arguments) {
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-static void follow(const UndoRecord *record, const Place *place, Route route, bool quiet) {
+static void follow(const UndoRecord *record, const Place *place, ProxyRoute route, bool quiet) {
     json_t *notes = notes_on(record, place);
     if (!notes)
         return;
@@ -359,7 +373,7 @@ static void follow(const UndoRecord *record, const Place *place, Route route, bo
     const char *harm = route.fixed ? "browsers go directly to the internet if the agent stops"
                                    : "browsing stops if the agent does";
     /* Without this variable Chromium keeps off the bus, on which dconf announces changes. */
-    bool unheard = place == &place_gnome && getuid() != 0 && !getenv("DBUS_SESSION_BUS_ADDRESS");
+    bool unheard = place == &gnome_place && getuid() != 0 && !getenv("DBUS_SESSION_BUS_ADDRESS");
     Text error = {0};
     if (place->system && geteuid() != 0)
         printf("Note: only root can change %s, so %s. Run: sudo nearcache anonymous sync\n",
@@ -384,7 +398,7 @@ bool setup_follow_agent(bool quiet) {
     /* The mode is asked for under the lock, so that of two commands the later has the last word. */
     json_t *status = ask_status();
     bool answered = status != NULL;
-    Route route = route_in(status);
+    ProxyRoute route = route_in(status);
     for (size_t i = 0; answered && strcmp(route.address, "off") != 0 && i < COUNT_OF(places); i++)
         follow(places[i]->system ? &system : &user, places[i], route, quiet);
     if (route.fixed && json_object_size(user.places))

@@ -1,8 +1,7 @@
-/* The record of what setup changed, and the users who have one. */
-#include "cli/setup/setup.h"
+#include "cli/setup/undo_record.h"
 
 #include "base/alloc.h"
-#include "cli/cli.h"
+#include "cli/common/agent_call.h"
 #include "cli/common/files.h"
 #include "cli/common/policy_file.h"
 #include "cli/common/real_user.h"
@@ -22,30 +21,6 @@
 /* Not in XDG_STATE_HOME, since root must find it without the user's variables. */
 #define USER_DIRECTORY "%s/.local/state/nearcache"
 #define USER_RECORD USER_DIRECTORY "/setup.json"
-
-int directories_missing(const char *path) {
-    char *copy = alloc_string(path);
-    int count = 0;
-    for (char *slash; (slash = strrchr(copy, '/')) && slash != copy; count++) {
-        *slash = '\0';
-        if (file_exists(copy))
-            break;
-    }
-    free(copy);
-    return count;
-}
-
-bool directories_make(const char *path, unsigned mode) {
-    char *copy = alloc_string(path);
-    bool made = true;
-    for (char *slash = copy; made && (slash = strchr(slash + 1, '/'));) {
-        *slash = '\0';
-        made = file_exists(copy) || (mkdir(copy, mode) == 0 && chmod(copy, mode) == 0);
-        *slash = '/';
-    }
-    free(copy);
-    return made;
-}
 
 bool undo_record_open(UndoRecord *record, bool system) {
     *record = (UndoRecord){.system = system, .lock = -1};
@@ -70,8 +45,8 @@ bool undo_record_open(UndoRecord *record, bool system) {
         log_line("%s is not a record of nearcache setup", record->path);
     free(error);
     /* sudo and the package's removal lack the variable that says where the settings are. */
-    if (!system && cli_text_at(record->content, "configuration")[0])
-        setenv("XDG_CONFIG_HOME", cli_text_at(record->content, "configuration"), 0);
+    if (!system && agent_call_text_at(record->content, "configuration")[0])
+        setenv("XDG_CONFIG_HOME", agent_call_text_at(record->content, "configuration"), 0);
     else if (!system && getenv("XDG_CONFIG_HOME"))
         json_object_set_new(record->content, "configuration",
                             json_string(getenv("XDG_CONFIG_HOME")));
@@ -83,14 +58,14 @@ static bool write_record(UndoRecord *record) {
     if (!json_object_size(record->places) && !json_object_get(record->content, "parent")) {
         if (unlink(path) != 0)
             return errno == ENOENT;
-        directories_prune(path,
-                          (int)json_integer_value(json_object_get(record->content, "directories")));
+        files_prune_directories(
+            path, (int)json_integer_value(json_object_get(record->content, "directories")));
         return true;
     }
     if (!file_exists(path)) {
         json_object_set_new(record->content, "directories",
-                            json_integer(directories_missing(path)));
-        if (!directories_make(path, record->system ? 0755 : 0700))
+                            json_integer(files_count_missing_directories(path)));
+        if (!files_make_directories(path, record->system ? 0755 : 0700))
             return false;
         /* A user's record can hold a password, and a file that is replaced keeps its mode. */
         if (!record->system && mknod(path, S_IFREG | 0600, 0) != 0)

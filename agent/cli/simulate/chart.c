@@ -1,5 +1,4 @@
-/* Line charts in SVG. Swept values need not be numbers, so they stand at equal distances. */
-#include "cli/simulate/sweep.h"
+#include "cli/simulate/chart.h"
 
 #include <math.h>
 

@@ -1,5 +1,4 @@
-/* What a simulation reports. docs/simulation.md defines each figure. */
-#include "cli/simulate/sweep.h"
+#include "cli/simulate/figures.h"
 
 #include "base/quantity.h"
 

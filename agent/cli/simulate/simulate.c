@@ -1,10 +1,15 @@
-#include "cli/cli.h"
+#include "cli/simulate/simulate.h"
 
 #include "base/number.h"
+#include "cli/simulate/chart.h"
+#include "cli/simulate/figures.h"
+#include "cli/simulate/scenario.h"
 #include "cli/simulate/sweep.h"
+#include "cli/simulate/table.h"
 #include "host/sys/log.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -75,9 +80,10 @@ static int take_assignment(Arguments *arguments, Options *options) {
             key = span_of(shorthands[i] + 2);
     }
     if (!is_set && !key.size)
-        return cli_mistake("\"%s\" is not expected here; see nearcache simulate --help", option);
+        return arguments_mistake("\"%s\" is not expected here; see nearcache simulate --help",
+                                 option);
     if (!value || (is_set && !strchr(value, '=')))
-        return cli_mistake("%s needs %s", option, is_set ? "KEY=VALUE" : "a value");
+        return arguments_mistake("%s needs %s", option, is_set ? "KEY=VALUE" : "a value");
     Span text = span_of(value);
     if (is_set)
         key = span_cut(&text, '=');
@@ -99,8 +105,8 @@ static int take_option(Arguments *arguments, Options *options) {
         if (!arguments_take_option(arguments, single[i].name, single[i].value))
             continue;
         if (repeated)
-            return cli_mistake("%s can be given only once", single[i].name);
-        return *single[i].value ? 0 : cli_mistake("%s needs a value", single[i].name);
+            return arguments_mistake("%s can be given only once", single[i].name);
+        return *single[i].value ? 0 : arguments_mistake("%s needs a value", single[i].name);
     }
     const char *word = arguments->words[0];
     if (arguments_take_flag(arguments, "--no-expiry"))
@@ -110,7 +116,8 @@ static int take_option(Arguments *arguments, Options *options) {
     else if (word[0] == '-' && word[1])
         return take_assignment(arguments, options);
     else if (options->log)
-        return cli_mistake("simulate takes one log; join several with zcat -f, and give - as LOG");
+        return arguments_mistake(
+            "simulate takes one log; join several with zcat -f, and give - as LOG");
     else if (arguments_take_flag(arguments, word))
         options->log = word;
     return 0;
@@ -126,22 +133,22 @@ static int read_axis(Axis *axis, const char *option, const char *text) {
         axis->values[axis->count++] = span_trim(span_cut(&rest, ','));
     if (axis->key.size && axis->count && !rest.size)
         return 0;
-    return cli_mistake("%s needs a key and up to %d values, like nodes=1,2,4", option,
-                       AXIS_VALUES_MAX);
+    return arguments_mistake("%s needs a key and up to %d values, like nodes=1,2,4", option,
+                             AXIS_VALUES_MAX);
 }
 
 static int read_panels(Panels *panels, const Options *options) {
     if (options->chart && !options->svg)
-        return cli_mistake("--chart needs --svg FILE");
+        return arguments_mistake("--chart needs --svg FILE");
     if (options->svg && !options->sweep)
-        return cli_mistake("--svg draws a sweep, so it needs one, like --sweep nodes=1,2,4");
+        return arguments_mistake("--svg draws a sweep, so it needs one, like --sweep nodes=1,2,4");
     Span rest = span_of(options->chart ? options->chart : "hit_rate");
     do {
         const Figure *figure = figure_named(span_trim(span_cut(&rest, ',')));
         if (!figure || panels->count == PANELS_MAX)
-            return cli_mistake("--chart needs up to %d names from the JSON, like "
-                               "hit_rate,stale_rate, not \"%s\"",
-                               PANELS_MAX, options->chart);
+            return arguments_mistake("--chart needs up to %d names from the JSON, like "
+                                     "hit_rate,stale_rate, not \"%s\"",
+                                     PANELS_MAX, options->chart);
         panels->figures[panels->count++] = figure;
     } while (rest.size);
     return 0;
@@ -160,7 +167,7 @@ static int prepare_point(Point *point, const Sweep *study, const Options *option
         mistake = scenario_set(scenario, study->compare.key, point->compared);
     if (!mistake)
         mistake = scenario_check(scenario);
-    int status = mistake ? cli_mistake("%s", mistake) : 0;
+    int status = mistake ? arguments_mistake("%s", mistake) : 0;
     free(mistake);
     return status;
 }
@@ -172,16 +179,18 @@ static bool is_stream(const char *log) {
 
 static int prepare_study(Sweep *study, const Options *options) {
     if (!options->log == !options->workload)
-        return cli_mistake("simulate needs either a log or --workload NAME; see nearcache simulate "
-                           "--help");
+        return arguments_mistake(
+            "simulate needs either a log or --workload NAME; see nearcache simulate "
+            "--help");
     if (read_axis(&study->sweep, "--sweep", options->sweep) ||
         read_axis(&study->compare, "--compare", options->compare))
         return EXIT_MISTAKE;
     if (options->sweep && span_alike(study->sweep.key, study->compare.key))
-        return cli_mistake("--sweep and --compare need different keys");
+        return arguments_mistake("--sweep and --compare need different keys");
     size_t count = study->sweep.count * study->compare.count;
     if (count > 1 && options->log && is_stream(options->log))
-        return cli_mistake("each run reads the log anew, so it must be a file and not a pipe");
+        return arguments_mistake(
+            "each run reads the log anew, so it must be a file and not a pipe");
     study->points = alloc_zeroed(count * sizeof(Point));
     int status = 0;
     for (; !status && study->count < count; study->count++) {
@@ -212,7 +221,7 @@ static int run_and_report(Sweep *study, const Options *options) {
     int64_t jobs = options->jobs ? span_number(span_of(options->jobs), JOBS_MAX)
                                  : max64(sysconf(_SC_NPROCESSORS_ONLN), 1);
     if (jobs < 1)
-        return cli_mistake("--jobs must be a number from 1, not \"%s\"", options->jobs);
+        return arguments_mistake("--jobs must be a number from 1, not \"%s\"", options->jobs);
     if (!sweep_run(study, jobs))
         return EXIT_FAILURE;
     const LineCounts *lines = &study->points[0].tally.lines;
@@ -227,7 +236,7 @@ static int run_and_report(Sweep *study, const Options *options) {
     return !options->svg || save_chart(study, &panels, options->svg) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-int command_simulate(Arguments arguments) {
+int simulate_command(Arguments arguments) {
     Options options = {0};
     Sweep study = {0};
     int status = 0;

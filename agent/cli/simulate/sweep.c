@@ -1,4 +1,5 @@
 /* Runs each point of a study in a process of its own, which reports through shared memory. */
+
 #include "cli/simulate/sweep.h"
 
 #include "host/sys/log.h"

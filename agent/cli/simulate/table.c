@@ -1,6 +1,7 @@
-#include "cli/simulate/sweep.h"
+#include "cli/simulate/table.h"
 
 #include "base/number.h"
+#include "cli/simulate/figures.h"
 
 #include <jansson.h>
 

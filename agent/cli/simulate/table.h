@@ -1,0 +1,7 @@
+/* A sweep's results on standard output. */
+#pragma once
+
+#include "cli/simulate/sweep.h"
+
+void table_print(const Sweep *study);
+void table_print_json(const Sweep *study);
