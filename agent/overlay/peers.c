@@ -76,6 +76,17 @@ static void on_watchdog(Timer *timer) {
         watch(peer);
 }
 
+bool peers_are_crowded(const Peers *peers) {
+    return peers->near_count > FLOOD_PEERS_MAX;
+}
+
+int64_t peer_role_to_tell(const Peer *peer) {
+    int64_t role = peer->peers->role | peer->our_role;
+    if (peer->aside)
+        return role | (peers_are_crowded(peer->peers) ? PEER_ROLE_CROWDED : 0);
+    return role & PEER_ROLE_SPANNING ? role : role & ~PEER_ROLE_LONELY;
+}
+
 Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, LinkKind kind) {
     size_t slot = 0;
     while (slot < peers->slot_count && peers->slots[slot])
@@ -99,7 +110,7 @@ Peer *peers_add(Peers *peers, void *link, const Id *address, bool dialled, LinkK
         .watchdog.fire = on_watchdog,
     };
     peers->slots[slot] = peer;
-    peer->told_role = role_for(peer);
+    peer->told_role = peer_role_to_tell(peer);
     env_after(peers->env, &peer->watchdog, HELLO_TIMEOUT);
     peer_send(peer, &(PeerMessage){
                         .type = PEER_HELLO,

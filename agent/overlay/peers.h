@@ -124,6 +124,10 @@ Peer *peers_find(const Peers *peers, PeerRef ref);
 Peer *peers_find_id(const Peers *peers, const Id *id);
 Peer *peers_find_tag(const Peers *peers, int64_t tag);
 Peer *peers_find_address(const Peers *peers, const Address *address);
+/* Whether the subnet has too many agents to flood. */
+bool peers_are_crowded(const Peers *peers);
+/* This agent's role, as that peer is to hear it in a greeting or a ROLE. */
+int64_t peer_role_to_tell(const Peer *peer);
 /* Has the overlay's parts look at the peers again. */
 void peers_changed(Peers *peers);
 

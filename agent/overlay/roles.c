@@ -1,14 +1,10 @@
 #include "overlay/roles.h"
 
-static bool is_crowded(const Peers *peers) {
-    return peers->near_count > FLOOD_PEERS_MAX;
-}
-
 LookupScheme peers_scheme(const Peers *peers) {
     /* Without a group nobody fetches for another. */
     if (peers->lookup != LOOKUP_AUTO && (peers->lookup != LOOKUP_ADC || peers->in_group))
         return peers->lookup;
-    return is_crowded(peers) ? LOOKUP_DIRECTED : LOOKUP_FLOOD;
+    return peers_are_crowded(peers) ? LOOKUP_DIRECTED : LOOKUP_FLOOD;
 }
 
 LookupScheme peer_scheme(const Peer *peer) {
@@ -19,7 +15,8 @@ LookupScheme peer_scheme(const Peer *peer) {
     if (scheme != LOOKUP_AUTO && (scheme != LOOKUP_ADC || peer->peers->in_group))
         return scheme;
     /* A subnet's agents all count the same crowd, so none has to tell the others. */
-    bool crowded = peer->discovered ? is_crowded(peer->peers) : peer->role & PEER_ROLE_CROWDED;
+    bool crowded =
+        peer->discovered ? peers_are_crowded(peer->peers) : peer->role & PEER_ROLE_CROWDED;
     return crowded ? LOOKUP_DIRECTED : LOOKUP_FLOOD;
 }
 
@@ -39,18 +36,11 @@ void peers_set_address(Peers *peers, const Address *address) {
     peers_changed(peers);
 }
 
-int64_t role_for(const Peer *peer) {
-    int64_t role = peer->peers->role | peer->our_role;
-    if (peer->aside)
-        return role | (is_crowded(peer->peers) ? PEER_ROLE_CROWDED : 0);
-    return role & PEER_ROLE_SPANNING ? role : role & ~PEER_ROLE_LONELY;
-}
-
 void peers_tell_roles(Peers *peers) {
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if (!peer->lookup || peer->told_role == role_for(peer))
+        if (!peer->lookup || peer->told_role == peer_role_to_tell(peer))
             continue;
-        peer->told_role = role_for(peer);
+        peer->told_role = peer_role_to_tell(peer);
         peer_send(peer, &(PeerMessage){.type = PEER_ROLE,
                                        .role = peer->told_role,
                                        .address = wire_address(&peers->listens_at)});

@@ -11,7 +11,6 @@ void peers_set_role(Peers *peers, int64_t flag, bool on);
 void peers_set_address(Peers *peers, const Address *address);
 /* Sends a ROLE wherever it has changed. */
 void peers_tell_roles(Peers *peers);
-int64_t role_for(const Peer *peer);
 
 static inline bool peer_is_named(const Peer *peer) {
     return !peer->discovered && !peer->aside;

@@ -3,6 +3,7 @@ host_sources += files(
   'log_file.c',
   'log_line.c',
   'log_trace.c',
+  'pattern.c',
   'replay.c',
   'sim_store.c',
   'site.c',

@@ -1,5 +1,4 @@
-/* The store port in memory. Its limit counts the bytes of bodies. */
-#include "sim/world.h"
+#include "sim/sim_store.h"
 
 #include "base/number.h"
 

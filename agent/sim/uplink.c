@@ -1,5 +1,4 @@
-/* The origin, behind one uplink that all desktops share a packet at a time. */
-#include "sim/world.h"
+#include "sim/uplink.h"
 
 #include "base/number.h"
 

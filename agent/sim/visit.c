@@ -1,4 +1,4 @@
-#include "sim/world.h"
+#include "sim/visit.h"
 
 static void on_resume(Timer *timer) {
     request_resume(OWNER_OF(timer, Visit, resume)->request);

@@ -1,4 +1,4 @@
-#include "sim/world.h"
+#include "sim/wire.h"
 
 #include "base/number.h"
 
@@ -188,23 +188,14 @@ void desktops_link(Desktop *dialler, Desktop *other, LinkKind kind) {
     }
 }
 
-void desktop_replace(Desktop *desktop) {
-    typedef struct {
-        Desktop *other;
-        LinkKind kind;
-    } Tie;
-    Tie *ties = alloc_raw(list_count(&desktop->wires) * sizeof(Tie));
-    size_t count = 0;
+LastingLink *desktop_lasting_links(const Desktop *desktop, size_t *count) {
+    LastingLink *links = alloc_raw(list_count(&desktop->wires) * sizeof *links);
+    *count = 0;
     LIST_EACH (wire, &desktop->wires, Wire, member) {
         if (wire->far && wire->peer && wire->kind != LINK_ASIDE)
-            ties[count++] = (Tie){wire->far->desktop, wire->kind};
+            links[(*count)++] = (LastingLink){wire->far->desktop, wire->kind};
     }
-    desktop_stop(desktop);
-    sim_store_clear(desktop->store);
-    desktop_start(desktop);
-    for (size_t i = 0; i < count; i++)
-        desktops_link(desktop, ties[i].other, ties[i].kind);
-    free(ties);
+    return links;
 }
 
 bool desktops_are_linked(const Desktop *a, const Desktop *b) {

@@ -1,6 +1,8 @@
 #include "sim/world.h"
 
 #include "base/number.h"
+#include "sim/sim_store.h"
+#include "sim/uplink.h"
 
 /* SplitMix64 */
 uint64_t chance_next(uint64_t *state) {
@@ -12,46 +14,6 @@ uint64_t chance_next(uint64_t *state) {
 
 int64_t world_below(World *world, int64_t bound) {
     return (int64_t)(chance_next(&world->chance) % (uint64_t)bound);
-}
-
-static uint64_t word_at(uint64_t seed, int64_t offset) {
-    return seed ^ (uint64_t)(offset / 8) * UINT64_C(0x9e3779b97f4a7c15);
-}
-
-void pattern_write(Pattern pattern, int64_t offset, uint8_t *out, size_t size) {
-    while (size) {
-        /* Whole words, up to where the seed changes. */
-        int64_t common = pattern.common / 8 * 8;
-        size_t words =
-            offset % 8
-                ? 0
-                : (size_t)min64((int64_t)size, offset < common ? common - offset : ENDLESS) / 8;
-        uint64_t seed = offset < common ? 0 : pattern.seed;
-        uint64_t bare = word_at(0, offset);
-        for (size_t i = 0; i < words; i++, bare += word_at(0, 8))
-            memcpy(out + 8 * i, &(uint64_t){seed ^ bare}, 8);
-        out += 8 * words;
-        offset += 8 * (int64_t)words;
-        size -= 8 * words;
-        uint64_t word = word_at(offset < pattern.common / 8 * 8 ? 0 : pattern.seed, offset);
-        size_t skipped = (size_t)(offset % 8);
-        size_t count = size < 8 - skipped ? size : 8 - skipped;
-        memcpy(out, (uint8_t *)&word + skipped, count);
-        out += count;
-        offset += (int64_t)count;
-        size -= count;
-    }
-}
-
-uint64_t pattern_seed(int64_t offset, const uint8_t *data, size_t size) {
-    uint8_t bare[8];
-    uint8_t seed[8] = {0};
-    pattern_write((Pattern){0}, offset, bare, sizeof bare);
-    for (size_t i = 0; i < size && i < sizeof seed; i++)
-        seed[((size_t)offset + i) % 8] = data[i] ^ bare[i];
-    uint64_t number = 0;
-    memcpy(&number, seed, sizeof number);
-    return number;
 }
 
 World *world_new(const WorldConfig *config) {
@@ -166,4 +128,15 @@ void desktop_stop(Desktop *desktop) {
     desktop->is_stopping = false;
     desktop->node = NULL;
     node_free(node);
+}
+
+void desktop_replace(Desktop *desktop) {
+    size_t count;
+    LastingLink *links = desktop_lasting_links(desktop, &count);
+    desktop_stop(desktop);
+    sim_store_clear(desktop->store);
+    desktop_start(desktop);
+    for (size_t i = 0; i < count; i++)
+        desktops_link(desktop, links[i].other, links[i].kind);
+    free(links);
 }
