@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +11,42 @@ from lab.machine import why_unavailable
 
 AGENT_LISTS = pytest.StashKey()
 LOG_TAIL = 4000
+QUICK_LIST = Path(__file__).with_name("quick.txt")
+QUICK_TESTS = pytest.StashKey[set[tuple[Path, str]]]()
+
+
+def read_quick_list() -> set[tuple[Path, str]]:
+    """Refuses a line that names no test, so that a rename cannot shrink the subset unnoticed."""
+    tests = set()
+    for number, line in enumerate(QUICK_LIST.read_text().splitlines(), 1):
+        if not line or line.startswith("#"):
+            continue
+        file, _, name = line.partition("::")
+        path = QUICK_LIST.parent / "system" / file
+        if not path.is_file() or f"\ndef {name}(" not in path.read_text():
+            raise pytest.UsageError(f"{QUICK_LIST}:{number}: there is no test {line}")
+        tests.add((path, name))
+    return tests
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--quick", action="store_true", help="run only the tests in tests/quick.txt")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if config.getoption("quick"):
+        config.stash[QUICK_TESTS] = read_quick_list()
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Function]) -> None:
+    if not config.getoption("quick"):
+        return
+    kept, dropped = [], []
+    for item in items:
+        is_listed = (item.path, item.originalname) in config.stash[QUICK_TESTS]
+        (kept if is_listed else dropped).append(item)
+    config.hook.pytest_deselected(items=dropped)
+    items[:] = kept
 
 
 def show_logs_on_failure(request, list_agents):

@@ -1,10 +1,12 @@
 cmocka = dependency('cmocka')
 room = static_library('room', 'unit/room.c', dependencies: host)
 
+# The longest test starts first, so that the others run beside it.
 foreach name : ['base', 'campus', 'chaos', 'http', 'limits', 'lines', 'lookup', 'memory', 'race']
   test(name, executable('test_' + name, 'unit/test_@0@.c'.format(name), link_with: room,
       dependencies: [host, cmocka]),
-    protocol: 'tap', timeout: 300, env: {'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1'})
+    protocol: 'tap', timeout: 300, priority: name == 'race' ? 1 : 0,
+    env: {'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1'})
 endforeach
 
 test('layers', find_program('check_layers.py'), args: meson.project_source_root())
