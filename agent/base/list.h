@@ -3,6 +3,7 @@
 
 #include "base/alloc.h"
 
+#include <assert.h>
 #include <stdbool.h>
 
 typedef struct List {
@@ -21,6 +22,19 @@ static inline bool list_is_empty(const List *head) {
 
 static inline bool list_is_linked(const List *link) {
     return link->next != NULL;
+}
+
+/* The link after `link`, which is a head or in a list. */
+static inline List *list_next(const List *link) {
+    List *next = link->next;
+    assert(next->previous == link);
+    assert(list_is_linked(next));
+#ifdef __clang_analyzer__
+    /* The analyser learns that two pointers are the same only from an assignment. Without this one
+     * it misses that removing `next` changes `link`, and finds freed items still in the list. */
+    next->previous = (List *)link;
+#endif
+    return next;
 }
 
 /* Puts `link` before `place`; before the head is the end of the list. */
@@ -47,6 +61,7 @@ static inline void list_remove(List *link) {
 
 /* Unlinks and returns the first link of a list that is not empty. */
 static inline List *list_shift(List *head) {
+    assert(!list_is_empty(head));
     List *first = head->next;
     head->next = first->next;
     first->next->previous = head;
@@ -68,7 +83,7 @@ static inline void *list_owner(const List *head, List *link, size_t offset) {
 
 /* The first item, or NULL. */
 #define LIST_FIRST(head, Type, member)                                                             \
-    ((Type *)list_owner(head, (head)->next, offsetof(Type, member)))
+    ((Type *)list_owner(head, list_next(head), offsetof(Type, member)))
 #define LIST_SHIFT(head, Type, member) OWNER_OF(list_shift(head), Type, member)
 
 /* The body may unlink or free `item`, but no other. */
@@ -76,6 +91,6 @@ static inline void *list_owner(const List *head, List *link, size_t offset) {
 #define LIST_EACH(item, head, Type, member)                                                        \
     for (Type *item = LIST_FIRST(head, Type, member), *item##_next = NULL;                         \
          item &&                                                                                   \
-         (item##_next = list_owner(head, item->member.next, offsetof(Type, member)), true);        \
+         (item##_next = list_owner(head, list_next(&item->member), offsetof(Type, member)), true); \
          item = item##_next)
 /* NOLINTEND(bugprone-macro-parentheses) */
