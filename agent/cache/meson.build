@@ -3,6 +3,7 @@ core_sources += files(
   'lifetime.c',
   'lines.c',
   'mapping.c',
+  'portal.c',
   'record.c',
   'replacement.c',
 )

@@ -7,7 +7,6 @@ core_sources += files(
   'message.c',
   'packing.c',
   'page.c',
-  'portal.c',
   'range.c',
   'url.c',
   'validators.c',

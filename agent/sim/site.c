@@ -1,8 +1,8 @@
 #include "sim/site.h"
 
 #include "base/crypto.h"
+#include "cache/portal.h"
 #include "http/date.h"
-#include "http/portal.h"
 #include "http/validators.h"
 
 #include <assert.h>

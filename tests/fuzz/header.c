@@ -1,11 +1,11 @@
 /* A response's head, a blank line and a request's fields, through every reader of header values. */
 #include "fuzz.h"
 
+#include "cache/portal.h"
 #include "cache/record.h"
 #include "http/date.h"
 #include "http/integrity.h"
 #include "http/packing.h"
-#include "http/portal.h"
 #include "http/range.h"
 #include "http/validators.h"
 #include "node/node.h"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cache/mapping.h"
-#include "http/portal.h"
+#include "cache/portal.h"
 #include "node/node.h"
 #include "overlay/overlay.h"
 #include "overlay/seal.h"

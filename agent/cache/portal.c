@@ -1,4 +1,4 @@
-#include "http/portal.h"
+#include "cache/portal.h"
 
 #include "base/alloc.h"
 #include "base/crypto.h"
