@@ -1,10 +1,10 @@
-# The core decides and does no I/O, so it links nothing but hashes and a cipher.
+# The core decides and does no I/O, so it links nothing but hashes, a cipher and a JSON parser.
 core_sources = []
-foreach layer : ['base', 'http', 'cache', 'overlay', 'node']
+foreach layer : ['base', 'http', 'packages', 'cache', 'overlay', 'node']
   subdir(layer)
 endforeach
 core_needs = [proto, dependency('libcrypto', version: '>= 3.0'), dependency('libxxhash'),
-  dependency('libsodium')]
+  dependency('libsodium'), dependency('jansson')]
 core = declare_dependency(
   dependencies: core_needs,
   link_with: static_library('core', core_sources, dependencies: core_needs))

@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 from typing import Iterator
 
-LEVELS = {"base": 0, "proto": 1, "http": 1, "cache": 2, "overlay": 2, "node": 3,
+LEVELS = {"base": 0, "proto": 1, "http": 1, "packages": 2, "cache": 2, "overlay": 2, "node": 3,
           "host": 4, "sim": 4, "cli": 4, "tray": 4}
 # Layers of one level that may lean on each other, in this direction only.
-SIDEWAYS = {("http", "proto"), ("overlay", "cache"), ("cli", "host"), ("cli", "sim")}
-CORE = {"base", "proto", "http", "cache", "overlay", "node"}
+SIDEWAYS = {("http", "proto"), ("cache", "packages"), ("overlay", "cache"),
+            ("cli", "host"), ("cli", "sim")}
+CORE = {"base", "proto", "http", "packages", "cache", "overlay", "node"}
 # Layers that may include only these others, whatever their level.
-ONLY = {"proto": set(), "tray": {"proto"}}
+ONLY = {"proto": set(), "packages": {"base", "http"}, "tray": {"proto"}}
 # Finds the control socket for the agent and the tray. The core may not include it.
 LOCATE = "proto/locate"
 

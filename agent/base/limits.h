@@ -25,7 +25,6 @@
 #define DEFAULT_MEMORY_SIZE (16 * MIB)
 #define DEFAULT_QUERY_TTL 3
 #define DEFAULT_QUERY_TTL_MOST 5
-#define DEFAULT_APT_LISTS "/var/lib/apt/lists"
 #define DEFAULT_UPLOADS 8
 #define DEFAULT_CLIENT_TIMEOUT (30 * SECOND)
 #define DEFAULT_ORIGIN_TIMEOUT (5 * MINUTE)
@@ -269,6 +268,7 @@
 #define WALK_PATIENCE 100
 #define INDEX_SIZE_MAX (24 * MIB)
 #define INDEX_UNPACKED_MAX (512 * MIB)
+#define INDEX_ITEM_SIZE_MAX (32 * KIB) /* one line or object of an index */
 #define INDEX_PATIENCE 500
 #define INDEX_POLL 5
 #define CATALOG_MEMORY_MAX (16 * MIB)

@@ -1,10 +1,10 @@
 #include "cache/lifetime.h"
 
-#include "base/alloc.h"
 #include "base/limits.h"
 #include "base/number.h"
 #include "http/date.h"
 #include "http/message.h"
+#include "packages/ecosystems.h"
 
 static ContentKind kind_of(const Fields *response) {
     Span type = http_media_type(response);
@@ -54,21 +54,5 @@ int64_t lifetime_when_popular(int64_t lifetime, int64_t replicas, bool guessed) 
 }
 
 bool lifetime_may_be_guessed(const Url *url) {
-    static const char *const endings[] = {
-        ".deb",  ".udeb",        ".ddeb",       ".dsc",         ".rpm",
-        ".apk",  ".pkg.tar.zst", ".db",         ".sig",         ".gpg",
-        ".asc",  "/Release",     "/InRelease",  "/Packages",    "/Sources",
-        "/HEAD", "/info/refs",   "/info/packs", "/Packages.gz", "/Packages.xz"};
-    static const char *const folders[] = {"/dists/", "/pool/", "/repodata/"};
-    Span path = url->path;
-    path = span_cut(&path, '?');
-    for (size_t i = 0; i < COUNT_OF(endings); i++) {
-        if (span_ends(path, endings[i]))
-            return false;
-    }
-    for (size_t i = 0; i < COUNT_OF(folders); i++) {
-        if (memmem(path.data, path.size, folders[i], strlen(folders[i])))
-            return false;
-    }
-    return true;
+    return !ecosystems_never_guess(url);
 }

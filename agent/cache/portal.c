@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/crypto.h"
+#include "packages/ecosystems.h"
 
 static bool is_page(const HttpResponse *response) {
     Span type = http_media_type(&response->fields);
@@ -9,16 +10,12 @@ static bool is_page(const HttpResponse *response) {
            (span_is(type, "text/html") || span_is(type, "application/xhtml+xml"));
 }
 
-static bool names_a_file(Span path) {
+static bool names_a_file(const Url *url) {
     static const char *const page_endings[] = {"html", "htm", "xhtml", "xht",   "shtml",
                                                "php",  "asp", "aspx",  "jsp",   "cfm",
                                                "cgi",  "pl",  "do",    "action"};
-    static const char *const file_names[] = {"InRelease", "Release", "Packages", "Sources",
-                                             "Index"};
-    static const char *const file_folders[] = {"/by-hash/", "/blobs/", "/dists/"};
-    path = span_cut(&path, '?');
-    const char *slash = path.size ? memrchr(path.data, '/', path.size) : NULL;
-    Span name = span_from(path, slash ? (size_t)(slash - path.data) + 1 : 0);
+    Span path = url_bare_path(url);
+    Span name = path_cut_last(&path);
     if (!name.size)
         return false;
     const char *dot = memrchr(name.data, '.', name.size);
@@ -26,15 +23,7 @@ static bool names_a_file(Span path) {
         Span ending = span_from(name, (size_t)(dot - name.data) + 1);
         return !span_is_any(ending, page_endings, COUNT_OF(page_endings));
     }
-    for (size_t i = 0; i < COUNT_OF(file_folders); i++) {
-        if (memmem(path.data, path.size, file_folders[i], strlen(file_folders[i])))
-            return true;
-    }
-    for (size_t i = 0; i < COUNT_OF(file_names); i++) {
-        if (span_equal(name, span_of(file_names[i])))
-            return true;
-    }
-    return false;
+    return ecosystems_never_html(url);
 }
 
 static bool redirects_to_login(const Url *url, const HttpResponse *response) {
@@ -54,7 +43,7 @@ static bool redirects_to_login(const Url *url, const HttpResponse *response) {
 }
 
 bool portal_suspected(const Url *url, const HttpResponse *response) {
-    return (is_page(response) && names_a_file(url->path)) || redirects_to_login(url, response);
+    return (is_page(response) && names_a_file(url)) || redirects_to_login(url, response);
 }
 
 static Id look_of(const HttpResponse *response, int64_t length) {

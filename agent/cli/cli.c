@@ -20,6 +20,7 @@ typedef struct {
     const char *usage;
     const char *summary;
     const char *details;
+    void (*print_details)(void); /* for those that are no constant; may be NULL */
 } Command;
 
 static const Command commands[] = {
@@ -55,13 +56,8 @@ static const Command commands[] = {
      "  join [FILE]          read a key from FILE or standard input\n"
      "  leave\n"
      "  show [--key]         print the group's fingerprint, or its key\n"},
-    {"https", https_command, "ACTION", "cache HTTPS downloads from hosts that you list",
-     "  enable [HOST...]     make and install this machine's certificate authority\n"
-     "                       --yes: take the hosts that apt, pip, npm and containers use\n"
-     "  add HOST\n"
-     "  remove HOST\n"
-     "  list\n"
-     "  disable              remove the authority and everything that trusts it\n"},
+    {"https", https_command, "ACTION", "cache HTTPS downloads from hosts that you list", "",
+     https_print_details},
     {"simulate", simulate_command, "LOG", "replay a log to see what a LAN of agents would save",
      simulate_details},
 };
@@ -85,6 +81,8 @@ static int carry_out(const Command *command, Arguments arguments) {
         if (!strcmp(arguments.words[i], "--help") || !strcmp(arguments.words[i], "-h")) {
             printf("Usage: nearcache %s %s\n\nThis will %s.\n%s%s", command->name, command->usage,
                    command->summary, command->details[0] ? "\n" : "", command->details);
+            if (command->print_details)
+                command->print_details();
             return EXIT_SUCCESS;
         }
     }

@@ -228,7 +228,8 @@ static void make_node(Agent *agent) {
     agent->store = store_open(&agent->loop, settings->cache_directory, settings->cache_size);
     agent->multi = multi_new(&agent->loop);
     agent->origin = (Origin){agent->multi, &agent->networks, &agent->diagnostics, settings};
-    agent->catalog = catalog_new(&agent->loop, settings->apt_lists);
+    agent->catalog = catalog_new(&agent->loop);
+    catalog_set_directory(agent->catalog, &ecosystem_apt, settings->apt_lists);
     NodeConfig config = settings_node_config(settings, store_status(agent->store).limit);
     agent->link_port = link_port;
     agent->link_port.on_member = bootstrap_on_member;

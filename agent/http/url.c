@@ -170,6 +170,11 @@ bool url_same_origin(const Url *a, const Url *b) {
     return a->secure == b->secure && a->port == b->port && span_alike(a->host, b->host);
 }
 
+Span url_bare_path(const Url *url) {
+    Span path = url->path;
+    return span_cut(&path, '?');
+}
+
 Span url_bare_host(const Url *url) {
     Span host = url->host;
     if (span_starts(host, "["))

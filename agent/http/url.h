@@ -27,6 +27,8 @@ void url_write_decoded(Span escaped, Text *out);
 void url_resolve(const Url *base, Span reference, Text *out);
 bool url_same_origin(const Url *a, const Url *b);
 
+/* The path without its query. */
+Span url_bare_path(const Url *url);
 /* The host without brackets or a final dot. */
 Span url_bare_host(const Url *url);
 /* Loopback and link-local: such a name or address means something else on every desktop. */

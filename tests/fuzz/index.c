@@ -1,16 +1,19 @@
-/* apt's and npm's indexes, compressed or not. */
+/* Every ecosystem's index, compressed or not. */
 #include "fuzz.h"
 
 #include "host/catalog/digest_table.h"
+#include "packages/ecosystems.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-    for (IndexKind kind = INDEX_APT; kind <= INDEX_NPM; kind++) {
-        DigestTable listing =
-            digest_table_read(kind, "http://mirror.test/", span_of_input(data, size));
+    ECOSYSTEMS_EACH (ecosystem) {
+        if (!ecosystem->read_index)
+            continue;
+        DigestTable table =
+            digest_table_read(ecosystem, "http://mirror.test/", span_of_input(data, size));
         Digest digest = {0};
-        if (digest_table_find(&listing, span_of("http://mirror.test/pool/a.deb"), &digest))
-            require(digest.kind != DIGEST_NONE);
-        text_deinit(&listing.rows);
+        if (digest_table_find(&table, span_of("http://mirror.test/pool/a.deb"), &digest))
+            require(digest.kind == ecosystem->digest_kind);
+        text_deinit(&table.rows);
     }
     return 0;
 }

@@ -11,6 +11,7 @@
 #include "cli/https/system_stores.h"
 #include "host/sys/log.h"
 #include "host/sys/paths.h"
+#include "packages/ecosystems.h"
 #include "proto/control.h"
 
 #include <errno.h>
@@ -75,6 +76,14 @@ static int say_how_to_finish(const TrustChange *change, const char *verb, const 
     return EXIT_FAILURE;
 }
 
+static const char *name_if_advised(const Ecosystem *ecosystem) {
+    return ecosystem->write_advice ? ecosystem->name : NULL;
+}
+
+static const char *programs_to_restart(const Ecosystem *ecosystem) {
+    return ecosystem->needs_restart;
+}
+
 static void print_advice(const TrustChange *change) {
     json_t *status = real_user_ask(json_pack("{ss}", "command", CONTROL_STATUS));
     const char *listen = json_string_value(json_object_get(status, "listen"));
@@ -82,17 +91,19 @@ static void print_advice(const TrustChange *change) {
     char *directory = own_authority_directory();
     char *own = string_printf("%s/root.pem", directory);
     const char *file = change->system_file ? change->system_file : file_exists(own) ? own : NULL;
-    printf("\nnpm and pip have their own lists of authorities. They need:\n"
-           "  npm config set https-proxy http://%s\n",
-           proxy);
-    if (file)
-        printf("  export NODE_EXTRA_CA_CERTS=%s\n", file);
-    printf("  pip config set global.proxy http://%s\n", proxy);
-    if (change->system_bundle)
-        printf("  pip config set global.cert %s\n", change->system_bundle);
-    else
-        puts("  and the certificate in the system's store; this command then says the rest");
-    puts("Restart browsers and container engines that are running.");
+    HttpsFacts facts = {proxy, file, change->system_bundle};
+    Text advice = {0};
+    text_add_char(&advice, '\n');
+    ecosystems_write_list(NULL, name_if_advised, &advice);
+    text_add(&advice, " have their own lists of authorities. They need:\n");
+    ECOSYSTEMS_EACH (ecosystem) {
+        if (ecosystem->write_advice)
+            ecosystem->write_advice(&facts, &advice);
+    }
+    text_add(&advice, "Restart ");
+    ecosystems_write_list("browsers", programs_to_restart, &advice);
+    printf("%s that are running.\n", text_string(&advice));
+    text_deinit(&advice);
     free(own);
     free(directory);
     json_decref(status);
@@ -154,8 +165,10 @@ static int disable(void) {
     change_stores(&change);
     if (!change.unfinished)
         puts("HTTPS caching is off: all HTTPS is tunnelled untouched.");
-    if (change.changed)
-        puts("If you set NODE_EXTRA_CA_CERTS for npm, unset it.");
+    ECOSYSTEMS_EACH (ecosystem) {
+        if (change.changed && ecosystem->undo_advice)
+            puts(ecosystem->undo_advice);
+    }
     return say_how_to_finish(&change, "disable", "");
 }
 
@@ -278,6 +291,24 @@ static int change_hosts(const char *verb, Arguments arguments) {
         status = remove_hosts(&hosts);
     string_set_deinit(&hosts);
     return status;
+}
+
+static const char *name_if_searched(const Ecosystem *ecosystem) {
+    return ecosystem->settings_places ? ecosystem->name : NULL;
+}
+
+void https_print_details(void) {
+    Text names = {0};
+    ecosystems_write_list(NULL, name_if_searched, &names);
+    printf("\n"
+           "  enable [HOST...]     make and install this machine's certificate authority\n"
+           "                       --yes: take the hosts that %s use\n"
+           "  add HOST\n"
+           "  remove HOST\n"
+           "  list\n"
+           "  disable              remove the authority and everything that trusts it\n",
+           text_string(&names));
+    text_deinit(&names);
 }
 
 int https_command(Arguments arguments) {

@@ -5,3 +5,5 @@
 #include "cli/common/arguments.h"
 
 int https_command(Arguments arguments);
+/* The end of `nearcache https --help`. */
+void https_print_details(void);

@@ -2,81 +2,70 @@
 
 #include "host/catalog/digest_table.h"
 
+#include <assert.h>
 #include <dirent.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 typedef struct {
     List member;
-    IndexKind kind;
-    char *name;   /* of the index, or for one of apt's own lists its host */
-    bool is_list; /* then the files' names have no scheme */
+    const Ecosystem *ecosystem;
+    char *name;    /* of the index, or for a local one its host */
+    bool is_local; /* then the files' names have no scheme */
     bool vouched;
-    DigestTable listing;
+    DigestTable table;
 } Index;
 
 typedef struct {
     List member;
     uv_work_t work;
     Catalog *catalog;
-    IndexKind kind;
+    const Ecosystem *ecosystem;
     char *name;
-    char *base; /* NULL to read apt's lists of the host in `name` */
+    char *base;            /* NULL to read the local indexes of the host in `name` */
+    const char *directory; /* of those */
     Text body;
     bool vouched;
     List results;
 } Job;
 
+/* Where one ecosystem's client keeps its indexes. */
+typedef struct {
+    List member;
+    const Ecosystem *ecosystem;
+    const char *path;
+    struct timespec changed_at;
+    Text hosts_read; /* since then, each between blanks */
+} Directory;
+
 struct Catalog {
     Loop *loop;
-    const char *apt_lists;
-    struct timespec lists_changed_at;
-    Text hosts_read; /* since then, each between blanks */
-    List indexes;    /* the oldest first */
-    List jobs;       /* the first is running */
+    List directories;
+    List indexes; /* the oldest first */
+    List jobs;    /* the first is running */
     size_t backlog;
 };
 
 static void index_free(Index *index) {
     list_remove(&index->member);
-    text_deinit(&index->listing.rows);
+    text_deinit(&index->table.rows);
     free(index->name);
     free(index);
 }
 
 static void add_result(Job *job, const char *base, Span content) {
     Index *index = NEW(Index);
-    *index = (Index){.kind = job->kind,
+    *index = (Index){.ecosystem = job->ecosystem,
                      .name = alloc_string(job->name),
-                     .is_list = !job->base,
+                     .is_local = !job->base,
                      .vouched = job->vouched,
-                     .listing = digest_table_read(job->kind, base, content)};
+                     .table = digest_table_read(job->ecosystem, base, content)};
     list_append(&job->results, &index->member);
 }
 
-/* apt names a list after its URL, with underscores for slashes. The caller frees the result. */
-static char *base_of_list(const char *file_name) {
-    static const char *const endings[] = {"", ".gz", ".xz", ".lz4"};
-    const char *packages = strstr(file_name, "_Packages");
-    if (!packages ||
-        !span_is_any(span_of(packages + strlen("_Packages")), endings, COUNT_OF(endings)))
-        return NULL;
-    const char *dists = strstr(file_name, "_dists_");
-    char *escaped = span_copy((Span){file_name, (size_t)((dists ? dists : packages) - file_name)});
-    for (char *c = escaped; (c = strchr(c, '_'));)
-        *c = '/';
-    Text base = {0};
-    url_write_decoded(span_of(escaped), &base);
-    free(escaped);
-    if (span_ends(text_span(&base), "/."))
-        text_truncate(&base, base.size - 2);
-    text_add_char(&base, '/');
-    return text_take(&base);
-}
-
-/* apt replaces a list by renaming, so a mapping of it stays whole. */
-static void read_list(Job *job, int directory, const char *file_name) {
-    char *base = base_of_list(file_name);
+/* A client replaces an index by renaming, so a mapping of it stays whole. */
+static void read_local(Job *job, int directory, const char *file_name) {
+    char *base = job->ecosystem->local_indexes.base_of(file_name);
     Span rest = span_of(base);
     bool is_wanted = base && span_is(span_cut(&rest, '/'), job->name);
     int file = is_wanted ? openat(directory, file_name, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
@@ -99,17 +88,17 @@ static void run_job(uv_work_t *work) {
         add_result(job, job->base, text_span(&job->body));
         return;
     }
-    DIR *directory = opendir(job->catalog->apt_lists);
+    DIR *directory = opendir(job->directory);
     if (!directory)
         return;
     for (const struct dirent *item; (item = readdir(directory));)
-        read_list(job, dirfd(directory), item->d_name);
+        read_local(job, dirfd(directory), item->d_name);
     closedir(directory);
 }
 
-static void forget(Catalog *catalog, const char *name) {
+static void forget(Catalog *catalog, const Ecosystem *ecosystem, const char *name) {
     LIST_EACH (index, &catalog->indexes, Index, member) {
-        if (span_equal(span_of(index->name), span_of(name)))
+        if (index->ecosystem == ecosystem && span_equal(span_of(index->name), span_of(name)))
             index_free(index);
     }
 }
@@ -117,11 +106,11 @@ static void forget(Catalog *catalog, const char *name) {
 static void shrink(Catalog *catalog) {
     size_t memory = 0;
     LIST_EACH (index, &catalog->indexes, Index, member)
-        memory += index->listing.rows.capacity + KIB;
+        memory += index->table.rows.capacity + KIB;
     LIST_EACH (index, &catalog->indexes, Index, member) {
-        if (index->listing.rows.size && (memory <= CATALOG_MEMORY_MAX || index->is_list))
+        if (index->table.rows.size && (memory <= CATALOG_MEMORY_MAX || index->is_local))
             continue;
-        memory -= index->listing.rows.capacity + KIB;
+        memory -= index->table.rows.capacity + KIB;
         index_free(index);
     }
 }
@@ -130,7 +119,7 @@ static void on_job_done(uv_work_t *work, int status) {
     (void)status;
     Catalog *catalog = OWNER_OF(work, Job, work)->catalog;
     Job *job = LIST_SHIFT(&catalog->jobs, Job, member);
-    forget(catalog, job->name);
+    forget(catalog, job->ecosystem, job->name);
     while (!list_is_empty(&job->results))
         list_append(&catalog->indexes, list_shift(&job->results));
     shrink(catalog);
@@ -155,12 +144,12 @@ static void submit(Catalog *catalog, Job value) {
     list_append(&catalog->jobs, &job->member);
 }
 
-static void learn(void *context, IndexKind kind, const char *name, const char *base, Text *body,
-                  bool vouched) {
+static void learn(void *context, const Ecosystem *ecosystem, const char *name, const char *base,
+                  Text *body, bool vouched) {
     Catalog *catalog = context;
     if (catalog->backlog + body->size > CATALOG_BACKLOG_MAX)
         text_deinit(body);
-    submit(catalog, (Job){.kind = kind,
+    submit(catalog, (Job){.ecosystem = ecosystem,
                           .name = alloc_string(name),
                           .base = alloc_string(base),
                           .body = *body,
@@ -168,34 +157,46 @@ static void learn(void *context, IndexKind kind, const char *name, const char *b
     *body = (Text){0};
 }
 
-/* A distribution's lists take a while, so only those of the host that is asked for are read. */
-static void read_lists_if_changed(Catalog *catalog, Span host) {
+static Directory *directory_of(Catalog *catalog, const Ecosystem *ecosystem) {
+    LIST_EACH (directory, &catalog->directories, Directory, member) {
+        if (directory->ecosystem == ecosystem)
+            return directory;
+    }
+    return NULL;
+}
+
+/* A distribution's indexes take a while, so only those of the host that is asked for are read. */
+static void read_local_if_changed(Catalog *catalog, Directory *directory, Span host) {
     struct stat facts;
-    if (stat(catalog->apt_lists, &facts))
+    if (stat(directory->path, &facts))
         return;
-    if (memcmp(&facts.st_mtim, &catalog->lists_changed_at, sizeof facts.st_mtim) != 0 ||
-        catalog->hosts_read.size > TEXT_FILE_MAX)
-        text_truncate(&catalog->hosts_read, 0);
-    catalog->lists_changed_at = facts.st_mtim;
+    if (memcmp(&facts.st_mtim, &directory->changed_at, sizeof facts.st_mtim) != 0 ||
+        directory->hosts_read.size > TEXT_FILE_MAX)
+        text_truncate(&directory->hosts_read, 0);
+    directory->changed_at = facts.st_mtim;
     char *word = string_printf(" %.*s ", (int)host.size, host.data);
-    if (!strstr(text_string(&catalog->hosts_read), word)) {
-        text_add(&catalog->hosts_read, word);
-        submit(catalog, (Job){.kind = INDEX_APT, .name = span_copy(host), .vouched = true});
+    if (!strstr(text_string(&directory->hosts_read), word)) {
+        text_add(&directory->hosts_read, word);
+        submit(catalog, (Job){.ecosystem = directory->ecosystem,
+                              .name = span_copy(host),
+                              .directory = directory->path,
+                              .vouched = true});
     }
     free(word);
 }
 
 /* Indexes that disagree say nothing. One that rests on a peer's word counts only where no other
  * speaks: it is then no worse than taking the file itself from a peer. */
-static CatalogAnswer find(void *context, IndexKind kind, Span name, Digest *digest) {
+static CatalogAnswer find(void *context, const Ecosystem *ecosystem, Span name, Digest *digest) {
     Catalog *catalog = context;
     Span bare = span_from(name, strlen(span_starts(name, "https") ? "https://" : "http://"));
     Span rest = bare;
     Span host = span_cut(&rest, '/');
-    if (kind == INDEX_APT)
-        read_lists_if_changed(catalog, host);
+    Directory *directory = directory_of(catalog, ecosystem);
+    if (directory)
+        read_local_if_changed(catalog, directory, host);
     LIST_EACH (job, &catalog->jobs, Job, member) {
-        if (job->kind == kind &&
+        if (job->ecosystem == ecosystem &&
             (job->base ? span_starts(name, job->base) : span_is(host, job->name)))
             return CATALOG_READING;
     }
@@ -203,8 +204,8 @@ static CatalogAnswer find(void *context, IndexKind kind, Span name, Digest *dige
     bool disagree[2] = {false, false};
     LIST_EACH (index, &catalog->indexes, Index, member) {
         Digest listed;
-        if (index->kind != kind ||
-            !digest_table_find(&index->listing, index->is_list ? bare : name, &listed))
+        if (index->ecosystem != ecosystem ||
+            !digest_table_find(&index->table, index->is_local ? bare : name, &listed))
             continue;
         disagree[index->vouched] |=
             found[index->vouched].kind && !digest_equal(&found[index->vouched], &listed);
@@ -219,17 +220,35 @@ static CatalogAnswer find(void *context, IndexKind kind, Span name, Digest *dige
 
 const CatalogPort catalog_port = {find, learn};
 
-Catalog *catalog_new(Loop *loop, const char *apt_lists) {
+Catalog *catalog_new(Loop *loop) {
     Catalog *catalog = NEW(Catalog);
-    *catalog = (Catalog){.loop = loop, .apt_lists = apt_lists};
+    *catalog = (Catalog){.loop = loop};
+    list_init(&catalog->directories);
     list_init(&catalog->indexes);
     list_init(&catalog->jobs);
+    ECOSYSTEMS_EACH (ecosystem) {
+        if (!ecosystem->local_indexes.directory)
+            continue;
+        Directory *directory = NEW(Directory);
+        *directory =
+            (Directory){.ecosystem = ecosystem, .path = ecosystem->local_indexes.directory};
+        list_append(&catalog->directories, &directory->member);
+    }
     return catalog;
+}
+
+void catalog_set_directory(Catalog *catalog, const Ecosystem *ecosystem, const char *path) {
+    Directory *directory = directory_of(catalog, ecosystem);
+    assert(directory);
+    directory->path = path;
 }
 
 void catalog_free(Catalog *catalog) {
     LIST_EACH (index, &catalog->indexes, Index, member)
         index_free(index);
-    text_deinit(&catalog->hosts_read);
+    LIST_EACH (directory, &catalog->directories, Directory, member) {
+        text_deinit(&directory->hosts_read);
+        free(directory);
+    }
     free(catalog);
 }

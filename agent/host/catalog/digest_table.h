@@ -1,7 +1,10 @@
-/* The digests that one package index gives, by the names of its files. */
+/* The digests that one package index gives, by the names of its files.
+ *
+ * A table never changes once it is read, and takes about half of CATALOG_MEMORY_MAX at most. The
+ * catalog reads it on a worker thread and searches it on the loop's. */
 #pragma once
 
-#include "http/integrity.h"
+#include "packages/ecosystem.h"
 
 /* Zeroed, it is empty. */
 typedef struct {
@@ -9,7 +12,7 @@ typedef struct {
     Text rows; /* each a hash of the name and then the digest, in order */
 } DigestTable;
 
-/* Reads an apt Packages file or npm's metadata of a package, compressed or not. Only files whose
- * names begin with `base` are taken, and none from an index that is damaged. */
-DigestTable digest_table_read(IndexKind kind, const char *base, Span index);
-bool digest_table_find(const DigestTable *listing, Span name, Digest *digest);
+/* Reads an index, compressed or not, with the ecosystem's `read_index`. A damaged one gives an
+ * empty table. The caller frees `rows`. */
+DigestTable digest_table_read(const Ecosystem *ecosystem, const char *base, Span index);
+bool digest_table_find(const DigestTable *table, Span name, Digest *digest);

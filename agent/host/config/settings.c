@@ -6,6 +6,7 @@
 #include "base/quantity.h"
 #include "host/sys/paths.h"
 #include "http/url.h"
+#include "packages/ecosystems.h"
 #include "proto/peer.h"
 
 #include <arpa/inet.h>
@@ -325,7 +326,7 @@ void settings_init(Settings *settings) {
         .explore_hops = node.overlay.neighbours.explore_hops,
         .query_ttl = DEFAULT_QUERY_TTL,
         .query_ttl_most = DEFAULT_QUERY_TTL_MOST,
-        .apt_lists = alloc_string(DEFAULT_APT_LISTS),
+        .apt_lists = alloc_string(ecosystem_apt.local_indexes.directory),
         .uploads_max = DEFAULT_UPLOADS,
         .name = alloc_string(name),
         .client_timeout = DEFAULT_CLIENT_TIMEOUT,

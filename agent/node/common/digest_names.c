@@ -18,7 +18,7 @@ static Id redirect_key(const Url *url, const Fields *request) {
 }
 
 static bool find_unlisted(Node *node, const Url *url, const Fields *request, Digest *digest) {
-    if (integrity_of_url(url, digest))
+    if (ecosystems_digest_in_url(url, digest))
         return true;
     if (!node->redirects.table.count)
         return false;
@@ -29,27 +29,21 @@ static bool find_unlisted(Node *node, const Url *url, const Fields *request, Dig
     return redirect;
 }
 
-static IndexKind listed_in(const Url *url, const Fields *request) {
-    if (request)
-        return integrity_listed_in(url, request);
-    return span_ends(url->path, ".tgz")  ? INDEX_NPM
-           : span_ends(url->path, "deb") ? INDEX_APT
-                                         : INDEX_NONE;
-}
-
 CatalogAnswer digest_names_find(Node *node, const Url *url, const Fields *request, Digest *digest) {
     if (request && (fields_get(request, "Authorization") || fields_get(request, "Cookie")))
         return CATALOG_UNKNOWN;
     bool found = find_unlisted(node, url, request, digest);
-    IndexKind kind = found || !node->ports.catalog ? INDEX_NONE : listed_in(url, request);
-    if ((!found && !kind) || node_keeps_home(node, url_bare_host(url)))
+    const Ecosystem *ecosystem = node->ports.catalog ? ecosystems_listing(url, request) : NULL;
+    if (!found && !ecosystem)
+        return CATALOG_UNKNOWN;
+    if (node_keeps_home(node, url_bare_host(url)))
         return CATALOG_UNKNOWN;
     if (found)
         return CATALOG_FOUND;
     Text name = {0};
-    integrity_write_listed_name(url, &name);
+    index_write_listed_name(url, &name);
     CatalogAnswer answer =
-        node->ports.catalog->find(node->ports.catalog_context, kind, text_span(&name), digest);
+        node->ports.catalog->find(node->ports.catalog_context, ecosystem, text_span(&name), digest);
     text_deinit(&name);
     return answer;
 }
@@ -58,21 +52,25 @@ CatalogAnswer digest_names_find(Node *node, const Url *url, const Fields *reques
  * name the digest itself, or be a signed URL that a program other than a browser was sent to. */
 static bool may_inherit(const Url *from, const Url *target, const Fields *request,
                         const Digest *digest) {
+    if (from->secure && !target->secure)
+        return false;
     Text hex = {0};
     text_add_hex(&hex, digest->bytes, digest_size(digest->kind));
     bool names_it = memmem(target->path.data, target->path.size, hex.data, hex.size);
     text_deinit(&hex);
     bool is_browser = span_starts(span_of(fields_get(request, "User-Agent")), "Mozilla");
-    return (from->secure || !target->secure) &&
-           (names_it || (span_has(target->path, '?') && !is_browser));
+    return names_it || (span_has(target->path, '?') && !is_browser);
 }
 
 void digest_names_note_redirect(Node *node, const Url *url, const Fields *request,
                                 const HttpResponse *response, Digest digest) {
     const char *location = fields_get(&response->fields, "Location");
-    if (response->status / 100 != 3 || !location || node_keeps_home(node, url_bare_host(url)) ||
-        directives_of_response(&response->fields).is_private ||
-        (!digest.kind && !find_unlisted(node, url, request, &digest)))
+    if (response->status / 100 != 3 || !location)
+        return;
+    if (node_keeps_home(node, url_bare_host(url)) ||
+        directives_of_response(&response->fields).is_private)
+        return;
+    if (!digest.kind && !find_unlisted(node, url, request, &digest))
         return;
     Text resolved = {0};
     Url target;
@@ -88,27 +86,26 @@ void digest_names_note_redirect(Node *node, const Url *url, const Fields *reques
 }
 
 void index_tap_begin(IndexTap *tap, const Url *url, const Fields *request) {
-    tap->kind = integrity_index_at(url, request, &tap->name, &tap->base);
-    tap->lost = tap->kind && integrity_is_index_patch(url);
+    index_request_init(&tap->index, url, request);
+    tap->lost = tap->index.is_patch;
 }
 
 void index_tap_add(IndexTap *tap, Slice data) {
     tap->lost |= tap->body.size + data.size > INDEX_SIZE_MAX;
     if (tap->lost)
         text_deinit(&tap->body);
-    else if (tap->kind)
+    else if (tap->index.ecosystem)
         text_append(&tap->body, data.data, data.size);
 }
 
 void index_tap_finish(IndexTap *tap, Node *node, bool vouched) {
-    if (tap->kind && node->ports.catalog)
-        node->ports.catalog->learn(node->ports.catalog_context, tap->kind, tap->name.data,
-                                   tap->base.data, &tap->body, vouched);
+    if (tap->index.ecosystem && node->ports.catalog)
+        node->ports.catalog->learn(node->ports.catalog_context, tap->index.ecosystem,
+                                   tap->index.name.data, tap->index.base.data, &tap->body, vouched);
 }
 
 void index_tap_deinit(IndexTap *tap) {
-    text_deinit(&tap->name);
-    text_deinit(&tap->base);
+    index_request_deinit(&tap->index);
     text_deinit(&tap->body);
     *tap = (IndexTap){0};
 }

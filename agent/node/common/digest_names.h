@@ -1,9 +1,14 @@
-/* Content whose digest is known beforehand is cached under that digest, and so is one object on
- * whichever mirror it lies. */
+/* Finds the digest that names a request's content. Such content is cached under its digest, and so
+ * is one object on whichever mirror it lies.
+ *
+ * A digest comes from the URL, from a redirect that the same client followed, or from the catalog,
+ * to which this module also passes the indexes that clients fetch. A request with credentials or
+ * cookies gets none, nor does a host that is never shared. node/request/ and node.c call it. */
 #pragma once
 
 #include "http/integrity.h"
 #include "node/common/state.h"
+#include "packages/ecosystems.h"
 
 /* The digest that names what this GET asks for. With `request` NULL, as for any client. */
 CatalogAnswer digest_names_find(Node *node, const Url *url, const Fields *request, Digest *digest);
@@ -13,9 +18,7 @@ void digest_names_note_redirect(Node *node, const Url *url, const Fields *reques
 
 /* An index on its way to a client. Zeroed if the reply is none. */
 typedef struct {
-    IndexKind kind;
-    Text name;
-    Text base;
+    IndexRequest index;
     Text body;
     bool lost; /* too large, or only a patch */
 } IndexTap;

@@ -7,11 +7,11 @@
 #include "base/blob.h"
 #include "base/extents.h"
 #include "base/limits.h"
-#include "http/integrity.h"
 #include "http/message.h"
 #include "http/page.h"
 #include "http/url.h"
 #include "overlay/peers.h"
+#include "packages/ecosystem.h"
 
 /* The origin */
 
@@ -134,11 +134,11 @@ typedef enum {
 } CatalogAnswer;
 
 typedef struct {
-    /* `name` is as integrity_write_listed_name gives it. */
-    CatalogAnswer (*find)(void *context, IndexKind kind, Span name, Digest *digest);
+    /* `name` is as index_write_listed_name gives it. */
+    CatalogAnswer (*find)(void *context, const Ecosystem *ecosystem, Span name, Digest *digest);
     /* Takes the contents of `body`, in place of what the index of that name said before. */
-    void (*learn)(void *context, IndexKind kind, const char *name, const char *base, Text *body,
-                  bool vouched);
+    void (*learn)(void *context, const Ecosystem *ecosystem, const char *name, const char *base,
+                  Text *body, bool vouched);
 } CatalogPort;
 
 /* The client */
