@@ -1,6 +1,7 @@
 /* Hands each message from a peer to the part of the node that it is for. */
 #include "node/download/source.h"
 #include "node/news/coherency.h"
+#include "node/node.h"
 #include "node/request/for_peer.h"
 #include "node/serve/queries.h"
 #include "node/serve/upload.h"
@@ -60,7 +61,7 @@ static void dispatch(Node *node, Peer *peer, PeerMessage message) {
             search_on_found(node, peer, &message);
         break;
     case PEER_ENTRUST:
-        for_peer_receive(node, peer, &message);
+        for_peer_receive(node, peer, &message, request_begin);
         break;
     case PEER_MEMBERS:
         members_receive(peer, &message);

@@ -1,12 +1,14 @@
-#include "node/common/state.h"
+#include "node/node.h"
 
 #include "base/number.h"
 #include "node/lookup/search.h"
-#include "node/news/announce.h"
 #include "node/news/coherency.h"
 #include "node/news/inventory.h"
 #include "node/object/persist.h"
+#include "node/object/summary.h"
+#include "node/request/context.h"
 #include "node/request/request.h"
+#include "node/schedule.h"
 #include "node/serve/upload.h"
 
 NodeConfig node_config_default(void) {
@@ -32,6 +34,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     Node *node = NEW(Node);
     node->config = *config;
     node->ports = *ports;
+    node->schedule = &schedule_hooks;
     const Env *env = node->env = &node->ports.env;
     uint64_t seed = (uint64_t)env_random_below(env, INT64_MAX);
     table_init(&node->entries, seed);
@@ -58,7 +61,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     node->overlay.list_store = inventory_catch_up;
     node->overlay.context = node;
     node->config.overlay.query_ttl = config->query_ttl;
-    overlay_init(&node->overlay, &node->config.overlay, announce_on_line_changed);
+    overlay_init(&node->overlay, &node->config.overlay, schedule_on_line_changed);
     mapping_init(&node->mapping, seed);
     sealer_init(&node->sealer, env);
     return node;
@@ -122,32 +125,6 @@ void node_remember_contact(Node *node, const Address *address) {
     campus_remember(&node->overlay.campus, address);
 }
 
-int node_patience(const Node *node) {
-    int64_t busy = (int64_t)peers_count_active(&node->overlay.peers, 0);
-    return (int)min64(1 + busy / PATIENCE_PEERS, PATIENCE_FACTOR_MAX);
-}
-
-bool node_keeps_home(const Node *node, Span host) {
-    for (size_t i = 0; i < node->config.never_share_count; i++) {
-        if (host_is_within(host, node->config.never_share[i]))
-            return true;
-    }
-    return host_is_local(host);
-}
-
-Failure node_anonymous_failure(void) {
-    return failure_of(504, "anonymous-only",
-                      "This computer is in anonymous-only mode: it takes only what the local "
-                      "network has cached, and this is not there. To reach the internet again, "
-                      "run: nearcache anonymous off");
-}
-
-Failure node_loop_failure(void) {
-    return failure_of(508, "loop",
-                      "The request has come back to this agent in a loop. Check that "
-                      "parent-proxy does not lead back here.");
-}
-
 bool node_admit_tunnel(const Node *node, const HttpRequest *http, Failure *failure) {
     if (origin_fetch_would_loop(node, http))
         *failure = node_loop_failure();
@@ -156,6 +133,10 @@ bool node_admit_tunnel(const Node *node, const HttpRequest *http, Failure *failu
     else
         return true;
     return false;
+}
+
+void node_forwarded_fields(const Node *node, const HttpRequest *http, const Url *url, Fields *out) {
+    origin_fetch_fields(node, http, url, out);
 }
 
 void node_set_anonymous_only(Node *node, bool on) {

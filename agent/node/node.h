@@ -2,61 +2,10 @@
  * every call; nearly all work happens in those. */
 #pragma once
 
-#include "cache/lifetime.h"
-#include "cache/replacement.h"
+#include "node/common/config.h"
+#include "node/common/counts.h"
 #include "node/common/ports.h"
-#include "overlay/overlay.h"
-
-typedef struct Node Node;
-typedef struct Request Request;
-
-typedef enum {
-    COHERENCY_TTL,          /* every copy expires and is checked by itself */
-    COHERENCY_CONSERVATIVE, /* TTL-PI-C: news goes along the cache line's links */
-    COHERENCY_AGGRESSIVE,   /* TTL-PI-A: news is flooded */
-    COHERENCY_ADAPTIVE,     /* TTL-PI-N: and popular objects are checked sooner */
-} Coherency;
-
-/* Its strings outlive the node. */
-typedef struct {
-    const char *name;
-    int64_t memory_size;
-    int64_t object_size_max;
-    int64_t query_ttl; /* each query draws its own, from this up to the most */
-    int64_t query_ttl_most;
-    bool verified_only;
-    int64_t uploads_max;
-    int64_t upload_rate_max; /* bytes a second, or 0 */
-    Coherency coherency;
-    Replacement replacement;
-    Lifetimes lifetimes;
-    OverlayConfig overlay; /* its `query_ttl` is the one above */
-    bool fetch_for_peers;
-    bool adc_hashes; /* an object's owner is fixed by its ID, not learned */
-    char *const *never_share;
-    size_t never_share_count;
-} NodeConfig;
-
-/* Bytes of bodies. */
-typedef struct {
-    int64_t local;
-    int64_t peer;
-    int64_t origin;
-    int64_t served;
-} ByteCounts;
-
-/* Why bytes came from the origin. */
-typedef enum {
-    MISS_FIRST,
-    MISS_CHANGED,
-    MISS_RELOAD,
-    MISS_PERSONAL,
-    MISS_UNCACHEABLE,
-    MISS_UNVERIFIED,
-    MISS_ALONE,
-    MISS_SLOWER,
-    MISS_KINDS
-} MissKind;
+#include "node/request/request.h"
 
 typedef struct {
     ByteCounts bytes;
@@ -126,15 +75,6 @@ void node_link_frame(Node *node, Peer *peer, WireBytes frame);
 /* The link's backlog has shrunk. */
 void node_link_drained(Node *node, const Peer *peer);
 void node_link_closed(Node *node, Peer *peer);
-
-/* Takes the contents of `http`, whose target url_parse accepts. `body` goes to the origin port. */
-Request *request_begin(Node *node, HttpRequest *http, void *client, void *body);
-/* For a safe request of a client that pipelines, behind `count` others: it gets ready, but sends
- * the client nothing until it is told that the count is 0. */
-void request_set_queued(Request *request, size_t count);
-void request_resume(Request *request);
-/* The client is gone, and is not called again. */
-void request_abort(Request *request);
 
 /* For what the host relays by itself: whether `http` may go out, and with which fields. */
 bool node_admit_tunnel(const Node *node, const HttpRequest *http, Failure *failure);

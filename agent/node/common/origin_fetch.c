@@ -133,7 +133,7 @@ bool origin_fetch_would_loop(const Node *node, const HttpRequest *http) {
     return looped;
 }
 
-void node_forwarded_fields(const Node *node, const HttpRequest *http, const Url *url, Fields *out) {
+void origin_fetch_fields(const Node *node, const HttpRequest *http, const Url *url, Fields *out) {
     Fields rest = {0};
     fields_add_all(&rest, &http->fields);
     fields_remove_hop_by_hop(&rest);

@@ -43,3 +43,6 @@ bool origin_head_is_plain_body(const OriginHead *head);
 
 /* Whether the request has been through this agent before. */
 bool origin_fetch_would_loop(const Node *node, const HttpRequest *http);
+
+/* The fields with which a client's request goes to the origin. */
+void origin_fetch_fields(const Node *node, const HttpRequest *http, const Url *url, Fields *out);

@@ -13,6 +13,8 @@
 #include "overlay/peers.h"
 #include "packages/ecosystem.h"
 
+typedef struct Node Node;
+
 /* The origin */
 
 typedef struct OriginFetch OriginFetch;

@@ -3,14 +3,29 @@
 
 #include "cache/mapping.h"
 #include "cache/portal.h"
-#include "node/node.h"
+#include "node/common/config.h"
+#include "node/common/counts.h"
+#include "node/common/ports.h"
 #include "overlay/overlay.h"
 #include "overlay/seal.h"
+
+typedef struct Entry Entry;
+typedef struct Fill Fill;
+
+/* How entries and fills, which only hold data, have the layers above them do their work. */
+typedef struct {
+    void (*fill_step)(Fill *fill);
+    void (*fill_idle)(Fill *fill); /* nobody refers to it any more */
+    void (*entry_step)(Entry *entry);
+    void (*entry_loaded)(Entry *entry);
+    void (*entry_idle)(Entry *entry);
+} Schedule;
 
 struct Node {
     NodeConfig config;
     Ports ports;
     const Env *env;
+    const Schedule *schedule;
     bool anonymous_only;
     bool paused;
     bool uploads_barred;

@@ -67,9 +67,9 @@ Source *choice_start(Fill *fill, Offer *offer, const Reader *reader) {
     if (fill_is_spliceable(fill)) {
         end = min64(min64(reach_of(offer, fill, hole), reader_end(reader)),
                     extents_next_held(&fill->held, hole));
-        LIST_EACH (other, &fill->sources, Source, member) {
-            if (other->kind == SOURCE_PEER && other->position > hole)
-                end = min64(end, other->position);
+        LIST_EACH (other, &fill->sources, Source, feed.member) {
+            if (other->feed.kind == SOURCE_PEER && other->feed.position > hole)
+                end = min64(end, other->feed.position);
         }
     }
     end = min64(end, min64(fill->record.length, offer->record.length));
@@ -109,30 +109,30 @@ static Offer *pick_for_piece(const Fill *fill, Extent range) {
 /* The last source has the whole rest. An idle holder takes that over from where the last one's
  * credit ends, so each peer's share grows with its speed. */
 void choice_swarm(Fill *fill, const Reader *reader) {
-    if (!fill_is_spliceable(fill) || fill->race.rival || reader->origin == ORIGIN_RACING ||
+    if (!fill_is_spliceable(fill) || rival_of(&fill->race) || reader->origin == ORIGIN_RACING ||
         reader_end(reader) - reader->position < SWARM_SIZE_MIN / 4 ||
         fill->record.length < SWARM_SIZE_MIN)
         return;
     Source *last = NULL;
     size_t count = 0;
-    LIST_EACH (source, &fill->sources, Source, member) {
-        if (source->kind != SOURCE_PEER || source->position < reader->position ||
-            source->end > reader_end(reader))
+    LIST_EACH (source, &fill->sources, Source, feed.member) {
+        if (source->feed.kind != SOURCE_PEER || source->feed.position < reader->position ||
+            source->feed.end > reader_end(reader))
             continue;
         count++;
-        if (!last || source->end > last->end)
+        if (!last || source->feed.end > last->feed.end)
             last = source;
     }
     if (!last || last->follows || count >= SWARM_SOURCES_MAX)
         return;
-    Extent rest = {last->credit, last->end};
+    Extent rest = {last->credit, last->feed.end};
     if (rest.end - rest.start < CREDIT_MIN || rest.start + CREDIT_MIN > race_horizon(last) ||
         fill_holds(fill, rest.start, rest.start + 1))
         return;
     Offer *offer = pick_for_piece(fill, rest);
     if (!offer)
         return;
-    last->end = rest.start;
+    last->feed.end = rest.start;
     last->is_piece = true;
     source_peer_start(fill, offer, rest, false)->is_piece = true;
 }

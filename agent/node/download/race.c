@@ -9,88 +9,26 @@ static void on_retry(Timer *timer) {
     fill_wake(OWNER_OF(timer, Fill, race.retry));
 }
 
-void race_init(Fill *fill) {
-    fill->race = (Race){.tick.fire = trial_on_tick, .retry.fire = on_retry};
-}
-
 void race_reset(Fill *fill) {
     node_cancel(fill->node, &fill->race.tick);
     node_cancel(fill->node, &fill->race.retry);
-    race_init(fill);
-}
-
-static bool is_missing_bytes(const Reader *reader) {
-    return !reader->failed && reader_hole(reader) < reader_end(reader);
-}
-
-/* Whether the source will reach the reader's hole soon, if it is alive. */
-static bool heads_for(const Source *source, const Reader *reader) {
-    if (!is_missing_bytes(reader))
-        return false;
-    if (!fill_is_spliceable(source->fill))
-        return true;
-    int64_t hole = reader_hole(reader);
-    int64_t near = source == source->fill->race.rival ? ENDLESS
-                   : reader->http                     ? RACE_LEAD
-                                                      : FOLLOW_DISTANCE_MAX;
-    return source->position <= hole && hole < source->end &&
-           hole - max64(source->position, source->aim) < near;
-}
-
-bool race_serves(const Source *source, const Reader *reader) {
-    return !source_is_stalled(source) && heads_for(source, reader);
-}
-
-Source *race_source_for(const Reader *reader) {
-    Source *found = NULL;
-    LIST_EACH (source, &reader->fill->sources, Source, member) {
-        if (race_serves(source, reader) && (!found || found == reader->fill->race.rival))
-            found = source;
-    }
-    return found;
-}
-
-static bool lies_ahead(const Source *source, const Reader *reader) {
-    return !reader->failed && reader->position <= source->position &&
-           source->position < reader_end(reader);
-}
-
-int64_t race_horizon(const Source *source) {
-    const Fill *fill = source->fill;
-    /* A peer that is proving itself could never catch up with an origin that runs on. */
-    const Source *rival = fill->race.rival;
-    bool yields = rival && rival != source && rival->kind == SOURCE_PEER &&
-                  rival->state == SOURCE_PROVING && rival->ticks < PROOF_HOLD_TICKS &&
-                  !source_is_stalled(rival) && (rival->follows || fill->prefix.size > RACE_LEAD);
-    if (yields)
-        return source->position;
-    if (fill_is_clogged(fill))
-        return source->state == SOURCE_PROVING ? fill->prefix.size : source->position;
-    int64_t horizon = source->position;
-    int64_t ahead = fill_read_ahead(fill, source->kind == SOURCE_PEER);
-    /* A peer that the origin has overtaken runs on, or the trial could never be judged. */
-    if (rival && rival->kind == SOURCE_ORIGIN && trial_opposes(source))
-        horizon = max64(horizon, rival->position + RACE_LEAD);
-    LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (lies_ahead(source, reader) || heads_for(source, reader))
-            horizon = max64(horizon, max64(reader->position, reader->gate) + ahead);
-    }
-    return horizon;
+    fill->race = (Race){0};
 }
 
 static bool is_wanted(const Source *source) {
     const Fill *fill = source->fill;
-    bool useful = source->position < source->end;
+    bool useful = source->feed.position < source->feed.end;
     /* Overtaken or not, a peer is measured against the origin to the end of the trial. */
-    if (source->kind == SOURCE_PEER && !source_is_stalled(source) && trial_opposes(source) &&
-        fill->race.rival->kind == SOURCE_ORIGIN && is_wanted(fill->race.rival))
+    if (source->feed.kind == SOURCE_PEER && !source_is_stalled(source) && trial_opposes(source) &&
+        rival_of(&fill->race)->feed.kind == SOURCE_ORIGIN && is_wanted(rival_of(&fill->race)))
         return true;
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (heads_for(source, reader))
             return true;
         /* A piece further on than the hole. */
-        if (useful && source->kind == SOURCE_PEER && !source_is_stalled(source) &&
-            lies_ahead(source, reader) && !fill_holds(fill, source->position, source->position + 1))
+        if (useful && source->feed.kind == SOURCE_PEER && !source_is_stalled(source) &&
+            lies_ahead(source, reader) &&
+            !fill_holds(fill, source->feed.position, source->feed.position + 1))
             return true;
     }
     return false;
@@ -99,18 +37,18 @@ static bool is_wanted(const Source *source) {
 static bool is_sure(const Source *source) {
     if (source->is_trusted && (fill_is_spliceable(source->fill) || !source->fill->prefix.size))
         return true;
-    if (source->state != SOURCE_FEEDING)
+    if (source->feed.state != SOURCE_FEEDING)
         return false;
-    return source->kind == SOURCE_ORIGIN || source->follows || source->received >= RACE_LEAD;
+    return source->feed.kind == SOURCE_ORIGIN || source->follows || source->received >= RACE_LEAD;
 }
 
 bool race_is_covered(const Reader *reader) {
     const Fill *fill = reader->fill;
     for (int64_t hole = reader_hole(reader); hole < reader_end(reader);) {
         int64_t reach = reader->asks_peers ? choice_reach(fill, hole) : hole;
-        LIST_EACH (source, &fill->sources, Source, member) {
-            if (source->state != SOURCE_ASKING && source->position <= hole)
-                reach = max64(reach, source->end);
+        LIST_EACH (source, &fill->sources, Source, feed.member) {
+            if (source->feed.state != SOURCE_ASKING && source->feed.position <= hole)
+                reach = max64(reach, source->feed.end);
         }
         if (reach == hole)
             return false;
@@ -131,7 +69,7 @@ bool race_is_ready(const Reader *reader) {
     if (!is_missing_bytes(reader))
         return true;
     const Source *source = race_source_for(reader);
-    bool vouched = source && source->state == SOURCE_FEEDING;
+    bool vouched = source && source->feed.state == SOURCE_FEEDING;
     return (vouched || reader_hole(reader) > reader->gate) &&
            ((reader->origin == ORIGIN_ALLOWED && !reader->origin_failed) ||
             race_is_covered(reader));
@@ -139,44 +77,46 @@ bool race_is_ready(const Reader *reader) {
 
 /* Of two sources that bring the same bytes, the one that can go at once, if any. */
 static Source *surplus_of(Source *a, Source *b) {
-    const Source *rival = a->fill->race.rival;
-    if (a->kind == b->kind) {
+    const Source *rival = rival_of(&a->fill->race);
+    if (a->feed.kind == b->feed.kind) {
         if (a == rival || b == rival)
             return NULL;
-        if (a->state == SOURCE_PROVING || b->state == SOURCE_PROVING)
-            return a->state == SOURCE_FEEDING || b->state != SOURCE_FEEDING ? b : a;
+        if (a->feed.state == SOURCE_PROVING || b->feed.state == SOURCE_PROVING)
+            return a->feed.state == SOURCE_FEEDING || b->feed.state != SOURCE_FEEDING ? b : a;
         /* One that started further on has a reader of its own. */
-        Source *behind = a->position < b->position ? a : b;
+        Source *behind = a->feed.position < b->feed.position ? a : b;
         const Source *ahead = behind == a ? b : a;
-        bool overtaken =
-            ahead->aim <= max64(behind->position, behind->aim) && ahead->end >= behind->end;
-        return overtaken && ahead->state == SOURCE_FEEDING ? behind : NULL;
+        bool overtaken = ahead->feed.aim <= max64(behind->feed.position, behind->feed.aim) &&
+                         ahead->feed.end >= behind->feed.end;
+        return overtaken && ahead->feed.state == SOURCE_FEEDING ? behind : NULL;
     }
-    Source *origin = a->kind == SOURCE_ORIGIN ? a : b;
+    Source *origin = a->feed.kind == SOURCE_ORIGIN ? a : b;
     Source *peer = origin == a ? b : a;
     /* A peer that crawls speaks now and then. It must first catch up. */
-    if (origin == rival || peer->state != SOURCE_FEEDING ||
-        (peer->has_stalled && origin->state == SOURCE_FEEDING &&
-         peer->position + RACE_LEAD < origin->position))
+    if (origin == rival || peer->feed.state != SOURCE_FEEDING ||
+        (peer->has_stalled && origin->feed.state == SOURCE_FEEDING &&
+         peer->feed.position + RACE_LEAD < origin->feed.position))
         return NULL;
-    bool covers = peer->aim <= max64(origin->position, origin->aim) + RACE_LEAD;
+    bool covers = peer->feed.aim <= max64(origin->feed.position, origin->feed.aim) + RACE_LEAD;
     return covers && (peer->follows || (peer->is_trusted && peer == rival) ||
-                      peer->position >= max64(origin->position, origin->aim) + RACE_LEAD)
+                      peer->feed.position >=
+                          max64(origin->feed.position, origin->feed.aim) + RACE_LEAD)
                ? origin
                : NULL;
 }
 
 /* False if a reader would be left without, which would only start the loser again. */
 static bool can_replace(Source *winner, const Source *loser) {
-    int64_t aim = winner->aim;
-    winner->aim = max64(aim, min64(loser->position, winner->position + FOLLOW_DISTANCE_MAX));
-    Source *rival = winner->fill->race.rival;
+    int64_t aim = winner->feed.aim;
+    winner->feed.aim =
+        max64(aim, min64(loser->feed.position, winner->feed.position + FOLLOW_DISTANCE_MAX));
+    Source *rival = rival_of(&winner->fill->race);
     if (rival == winner)
         winner->fill->race.rival = NULL;
     LIST_EACH (reader, &winner->fill->readers, Reader, member) {
         if (race_serves(loser, reader) && !race_serves(winner, reader)) {
-            winner->aim = aim;
-            winner->fill->race.rival = rival;
+            winner->feed.aim = aim;
+            winner->fill->race.rival = (Feed *)rival;
             return false;
         }
     }
@@ -185,7 +125,7 @@ static bool can_replace(Source *winner, const Source *loser) {
 
 static void drop_surplus(const Reader *reader) {
     Source *kept = NULL;
-    LIST_EACH (source, &reader->fill->sources, Source, member) {
+    LIST_EACH (source, &reader->fill->sources, Source, feed.member) {
         if (!race_serves(source, reader))
             continue;
         Source *surplus = kept ? surplus_of(kept, source) : NULL;
@@ -198,45 +138,18 @@ static void drop_surplus(const Reader *reader) {
     }
 }
 
-Reader *race_sponsor(Reader *reader) {
-    const Fill *fill = reader->fill;
-    if (reader->http)
-        return reader;
-    int64_t hole = reader_hole(reader);
-    LIST_EACH (client, &fill->readers, Reader, member) {
-        if (client->http && !client->failed && client->position <= hole &&
-            hole < reader_end(client) && hole - reader_hole(client) < FOLLOW_DISTANCE_MAX)
-            return client;
-    }
-    return NULL;
-}
-
-bool race_promote(Fill *fill) {
-    Entry *entry = fill->entry;
-    int64_t best = entry->rank;
-    LIST_EACH (offer, &entry->offers, Offer, member) {
-        if (offer->source && offer->source->follows)
-            return false;
-        if (offer->rank)
-            best = min64(best, offer->rank - 1);
-    }
-    /* Two that do this at once must not end up equal: neither could then follow the other. */
-    entry->rank = max64(best - peer_tag(&fill->node->overlay.peers.id) % PROMOTION_SPREAD, 1);
-    queries_push_offer(fill, true);
-    return true;
-}
-
 /* The origin is feeding the reader: gives a peer the chance to do better. */
 static void challenge(Fill *fill, const Reader *reader, const Source *origin) {
     int64_t hole = reader_hole(reader);
     int64_t now = node_now(fill->node);
-    if (!reader->asks_peers || fill->race.rival || now < fill->race.rival_after)
+    if (!reader->asks_peers || rival_of(&fill->race) || now < fill->race.rival_after)
         return;
-    LIST_EACH (other, &fill->sources, Source, member) {
-        if (other->kind == SOURCE_PEER && heads_for(other, reader))
+    LIST_EACH (other, &fill->sources, Source, feed.member) {
+        if (other->feed.kind == SOURCE_PEER && heads_for(other, reader))
             return;
     }
-    bool origin_is_mute = origin->state == SOURCE_ASKING && origin->ticks >= PEER_STALL_TICKS;
+    bool origin_is_mute =
+        origin->feed.state == SOURCE_ASKING && origin->feed.ticks >= PEER_STALL_TICKS;
     Offer *offer = choice_pick(fill, hole, origin_is_mute ? CHOOSE_ANY : CHOOSE_INSISTING);
     if (!offer) {
         int64_t retry = choice_retry_time(fill, hole);
@@ -245,7 +158,8 @@ static void challenge(Fill *fill, const Reader *reader, const Source *origin) {
         return;
     }
     /* A better rank does not make a newcomer the fetcher of what is well under way here. */
-    bool far_behind = now - offer->received_at < RACE_TICK && origin->state == SOURCE_FEEDING &&
+    bool far_behind = now - offer->received_at < RACE_TICK &&
+                      origin->feed.state == SOURCE_FEEDING &&
                       extents_next_gap(&offer->held, offer->coming.start) + FOLLOW_LAG_MAX < hole;
     if (!extents_has(&offer->held, hole) && far_behind && race_promote(fill))
         return;
@@ -253,7 +167,7 @@ static void challenge(Fill *fill, const Reader *reader, const Source *origin) {
 }
 
 static bool has_stalled_source(const Reader *reader) {
-    LIST_EACH (source, &reader->fill->sources, Source, member) {
+    LIST_EACH (source, &reader->fill->sources, Source, feed.member) {
         if (heads_for(source, reader))
             return true;
     }
@@ -333,21 +247,24 @@ static void supply(Fill *fill, Reader *reader) {
     drop_surplus(reader);
     Source *source = race_source_for(reader);
     /* A rival that has outlived those it was up against has won. */
-    if (source && source == fill->race.rival && list_count(&fill->sources) == 1) {
-        source->aim = max64(source->aim, hole);
+    if (source && source == rival_of(&fill->race) && list_count(&fill->sources) == 1) {
+        source->feed.aim = max64(source->feed.aim, hole);
         fill->race.rival = NULL;
         fill->pushed = false;
     }
     if (!source) {
         if (hole < focus + READ_AHEAD_ORIGIN / 2)
             find_source(fill, reader);
-    } else if (source->kind == SOURCE_ORIGIN) {
-        if (source->state == SOURCE_FEEDING && !fill->pushed && source != fill->race.rival)
+    } else if (source->feed.kind == SOURCE_ORIGIN) {
+        if (source->feed.state == SOURCE_FEEDING && !fill->pushed &&
+            source != rival_of(&fill->race))
             queries_push_offer(fill, true);
         /* An unknown length counts once the body has shown itself to be no small one. */
-        if (reader->asks_peers && source->state == SOURCE_FEEDING && source != fill->race.rival &&
-            (source->end != ENDLESS || source->position > RACE_LEAD))
-            search_on_feeding(fill->entry, source->ticks, source->end - source->position);
+        if (reader->asks_peers && source->feed.state == SOURCE_FEEDING &&
+            source != rival_of(&fill->race) &&
+            (source->feed.end != ENDLESS || source->feed.position > RACE_LEAD))
+            search_on_feeding(fill->entry, source->feed.ticks,
+                              source->feed.end - source->feed.position);
         challenge(fill, reader, source);
     } else if (reader->http) {
         choice_swarm(fill, reader);
@@ -355,11 +272,13 @@ static void supply(Fill *fill, Reader *reader) {
 }
 
 void race_step(Fill *fill) {
+    fill->race.tick.fire = trial_on_tick;
+    fill->race.retry.fire = on_retry;
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (is_missing_bytes(reader))
             supply(fill, reader);
     }
-    LIST_EACH (source, &fill->sources, Source, member) {
+    LIST_EACH (source, &fill->sources, Source, feed.member) {
         if (is_wanted(source))
             source_pace(source, race_horizon(source));
         else if (source_is_stalled(source))

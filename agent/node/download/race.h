@@ -6,7 +6,6 @@
 
 /* race.c: what can be decided at once */
 
-void race_init(Fill *fill);
 void race_reset(Fill *fill);
 void race_step(Fill *fill);
 /* How far the source may run before it is too far ahead of every reader. */
@@ -50,3 +49,9 @@ bool trial_opposes(const Source *source);
 /* The rival takes the place of those it was up against, from `hole` on. */
 void trial_crown(Source *rival, int64_t hole);
 void trial_on_tick(Timer *timer);
+
+bool is_missing_bytes(const Reader *reader);
+bool heads_for(const Source *source, const Reader *reader);
+bool lies_ahead(const Source *source, const Reader *reader);
+void back_off(Fill *fill);
+void drop_as_slow(Source *source);

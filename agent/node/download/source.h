@@ -4,45 +4,37 @@
 #include "node/common/origin_fetch.h"
 #include "node/lookup/search.h"
 
-typedef enum {
-    SOURCE_ORIGIN,
-    SOURCE_PEER
-} SourceKind;
-
-typedef enum {
-    SOURCE_ASKING,  /* no answer yet */
-    SOURCE_PROVING, /* repeating the fill's prefix */
-    SOURCE_FEEDING,
-} SourceState;
+/* What differs between the origin and a peer. */
+typedef struct {
+    void (*cancel)(Source *source);
+    /* Its bytes are not the fill's. Drops it. */
+    void (*reject)(Source *source);
+    void (*pace)(Source *source, int64_t horizon, bool held_back);
+    /* It has repeated the prefix, and is about to replace the others. May be NULL. */
+    void (*take_over)(Source *source);
+} SourceOps;
 
 struct Source {
-    List member;
+    Feed feed;
+    const SourceOps *ops;
     Fill *fill;
-    SourceKind kind;
-    SourceState state;
-    int64_t position;
-    int64_t end;
-    int64_t aim; /* the byte that it was started for, which may lie well ahead */
     Prefix prefix;
     int64_t received;
     int64_t started_at;
     int64_t answered_at;
     int64_t heard_at; /* or last held back */
-    int ticks;
-    bool held_back; /* by us, since the last tick */
+    bool held_back;   /* by us, since the last tick */
     bool ever_held_back;
 
     /* The origin */
     OriginFetch *fetch;
-    Reader *sponsor; /* in whose name it was asked; NULL once that client has left */
-    bool withholds;  /* it has sent the fill's last byte, but not yet shown that to be its last */
+    bool withholds; /* it has sent the fill's last byte, but not yet shown that to be its last */
     uint8_t last_byte;
 
     /* A peer */
     TableItem item;
     List download_member;
     Offer *offer;
-    PeerRef peer;
     Key key;
     int64_t credit;
     bool follows;    /* it waits for bytes that the peer does not have yet */
@@ -54,7 +46,11 @@ struct Source {
     Timer unwrap; /* of a parcel, for which nothing is sent */
 };
 
-Source *source_new(Fill *fill, SourceKind kind, Extent range);
+static inline Source *rival_of(const Race *race) {
+    return (Source *)race->rival;
+}
+
+Source *source_new(Fill *fill, SourceKind kind, const SourceOps *ops, Extent range);
 /* Cancels and frees it. */
 void source_drop(Source *source);
 void source_answered(Source *source);
@@ -74,12 +70,9 @@ void source_pace(Source *source, int64_t horizon);
 Source *source_origin_start(Reader *reader, Extent range);
 /* Takes over a fetch whose head has come and fits the fill. */
 void source_origin_adopt(Reader *reader, OriginFetch *fetch, Extent range);
-void source_origin_cancel(Source *source);
 
 /* `passes_on`: this agent will serve the bytes to others. */
 Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on);
-void source_peer_cancel(Source *source);
-void source_peer_grant(Source *source, int64_t horizon);
 /* Drops it, and takes no more from that offer until it is renewed. */
 void source_peer_fail(Source *source);
 /* Drops one that has stalled. Its desktop may only be busy, and is asked again once it speaks. */

@@ -5,7 +5,7 @@
 #include "node/object/persist.h"
 #include "node/serve/queries.h"
 
-void source_origin_cancel(Source *source) {
+static void cancel(Source *source) {
     Fill *fill = source->fill;
     int64_t rate = source_rate(source);
     /* Many transfers share the uplink, so one slow one lowers the estimate only a little. */
@@ -22,11 +22,11 @@ static void give_up(Source *source, Failure failure) {
     Race *race = &source->fill->race;
     /* A connection that we left idle may well time out; any other failure is the client's to see,
      * as it would be without us. A rival that fails is tried again later. */
-    bool our_doing = source->ever_held_back && source->position > source->aim &&
+    bool our_doing = source->ever_held_back && source->feed.position > source->feed.aim &&
                      fill_is_spliceable(source->fill) && source->fill->entry;
-    if (source->sponsor && !our_doing && (source != race->rival || source->fill->retired))
-        source->sponsor->origin_failed = true;
-    race->failure = failure;
+    if (source->feed.sponsor && !our_doing && (source != rival_of(race) || source->fill->retired))
+        source->feed.sponsor->origin_failed = true;
+    source->fill->failure = failure;
     source_drop(source);
 }
 
@@ -39,7 +39,7 @@ static void keep_for_sponsor(const Source *source, const Record *record) {
         (fill_is_spliceable(fill) && (!forbidden || fields_get(&record->response.fields, "ETag"))))
         return;
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (reader != source->sponsor)
+        if (reader != source->feed.sponsor)
             reader_fail(reader);
     }
     fill_retire(fill);
@@ -76,7 +76,7 @@ static bool fits(Source *source, const OriginHead *head, Extent *part) {
     if (differs && fill->record.tainted)
         routes_add(&fill->node->disputed, &fill->entry->item.key, 0, node_now(fill->node),
                    sizeof(Route));
-    return alike && part->start <= source->position && source->aim < part->end;
+    return alike && part->start <= source->feed.position && source->feed.aim < part->end;
 }
 
 static void on_head(void *owner, const OriginHead *head) {
@@ -89,22 +89,22 @@ static void on_head(void *owner, const OriginHead *head) {
                            head->response.status));
         return;
     }
-    source->position = part.start;
-    source->end = part.end;
+    source->feed.position = part.start;
+    source->feed.end = part.end;
     source_answered(source);
-    if (source != fill->race.rival)
+    if (source != rival_of(&fill->race))
         queries_push_offer(fill, true);
 }
 
 static void on_data(void *owner, const uint8_t *data, size_t size) {
     Source *source = owner;
-    int64_t rest = source->fill->record.length - source->position;
+    int64_t rest = source->fill->record.length - source->feed.position;
     if (source->withholds) {
         fill_condemn(source->fill, "The body is longer than was declared.");
         source_drop(source);
         return;
     }
-    if (source->end == ENDLESS && (int64_t)size == rest) {
+    if (source->feed.end == ENDLESS && (int64_t)size == rest) {
         source->withholds = true;
         source->last_byte = data[--size];
     }
@@ -122,10 +122,32 @@ static void on_end(void *owner, const Failure *failure) {
     }
     if (source->withholds && !source_deliver(source, &source->last_byte, 1))
         return;
-    if (source->end != ENDLESS || source_finish(source))
+    if (source->feed.end != ENDLESS || source_finish(source))
         source_drop(source);
 }
 
+static void reject(Source *source) {
+    Fill *fill = source->fill;
+    if (source->feed.sponsor)
+        source->feed.sponsor->origin_failed = true;
+    fill->failure = failure_of(502, "changed", "The file changed at the origin on the way.");
+    fill_retire(fill);
+    source_drop(source);
+}
+
+static void pace(Source *source, int64_t horizon, bool held_back) {
+    (void)horizon;
+    if (source->fetch->paused)
+        source->heard_at = node_now(source->fill->node);
+    origin_fetch_pause(source->fetch, held_back && source->feed.state != SOURCE_ASKING);
+}
+
+static void take_over(Source *source) {
+    if (source == rival_of(&source->fill->race))
+        trial_crown(source, source->feed.position);
+}
+
+static const SourceOps ops = {cancel, reject, pace, take_over};
 static const OriginFetchHandler handler = {.head = on_head, .data = on_data, .end = on_end};
 
 Source *source_origin_start(Reader *reader, Extent range) {
@@ -133,12 +155,12 @@ Source *source_origin_start(Reader *reader, Extent range) {
     static const char *const conditions[] = {
         "Range",         "If-Range",          "If-Match",
         "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"};
-    Source *source = source_new(fill, SOURCE_ORIGIN, range);
-    source->sponsor = reader;
+    Source *source = source_new(fill, SOURCE_ORIGIN, &ops, range);
+    source->feed.sponsor = reader;
     if (fill->verification.maker != reader)
         fill->verification.maker = NULL;
     Fields fields = {0};
-    node_forwarded_fields(fill->node, reader->http, reader->url, &fields);
+    origin_fetch_fields(fill->node, reader->http, reader->url, &fields);
     for (size_t i = 0; i < COUNT_OF(conditions); i++)
         fields_remove(&fields, conditions[i]);
     /* What a stranger was given is continued as for a stranger, whichever reader asks. */
@@ -166,8 +188,8 @@ Source *source_origin_start(Reader *reader, Extent range) {
 }
 
 void source_origin_adopt(Reader *reader, OriginFetch *fetch, Extent range) {
-    Source *source = source_new(reader->fill, SOURCE_ORIGIN, range);
-    source->sponsor = reader;
+    Source *source = source_new(reader->fill, SOURCE_ORIGIN, &ops, range);
+    source->feed.sponsor = reader;
     if (reader->fill->verification.maker != reader)
         reader->fill->verification.maker = NULL;
     source->fetch = fetch;

@@ -6,8 +6,8 @@
 static int64_t credit_for(const Source *source, int64_t horizon) {
     int64_t rate = max64(source->offer->rate, source_rate(source));
     int64_t window = clamp64(rate * CREDIT_TIME / SECOND, CREDIT_MIN, CREDIT_MAX);
-    int64_t wanted = (source->position + window + CHUNK_SIZE / 2) / CHUNK_SIZE * CHUNK_SIZE;
-    return min64(min64(wanted, horizon), source->end);
+    int64_t wanted = (source->feed.position + window + CHUNK_SIZE / 2) / CHUNK_SIZE * CHUNK_SIZE;
+    return min64(min64(wanted, horizon), source->feed.end);
 }
 
 static bool could_fetch(const Fill *fill) {
@@ -21,13 +21,14 @@ static bool could_fetch(const Fill *fill) {
 static void on_unwrap(Timer *timer) {
     Source *source = OWNER_OF(timer, Source, unwrap);
     Slice body = source->offer->body;
-    int64_t end = min64(source->end, (int64_t)body.size);
+    int64_t end = min64(source->feed.end, (int64_t)body.size);
     source_answered(source);
-    if (source->position > end) {
+    if (source->feed.position > end) {
         source_peer_fail(source);
         return;
     }
-    if (source_deliver(source, body.data + source->position, (size_t)(end - source->position)) &&
+    if (source_deliver(source, body.data + source->feed.position,
+                       (size_t)(end - source->feed.position)) &&
         (end != (int64_t)body.size || source_finish(source)))
         source_drop(source);
 }
@@ -49,15 +50,53 @@ void source_peer_shorten(Node *node) {
     }
 }
 
+static void cancel(Source *source) {
+    Node *node = source->fill->node;
+    Offer *offer = source->offer;
+    node_cancel(node, &source->unwrap);
+    if (!offer->body.blob)
+        flood_send_end(&node->overlay.flood, source->feed.peer, &source->item.key, PEER_END_CLOSED);
+    int64_t rate = source->follows ? 0 : source_rate(source);
+    if (rate)
+        offer->rate = offer->rate ? (offer->rate + rate) / 2 : rate;
+    if (source_is_stalled(source) || offer->state == OFFER_SLOW)
+        peers_set_reliable(&node->overlay.peers, offer->peer, false);
+    else if (source->feed.position == source->feed.end)
+        peers_set_reliable(&node->overlay.peers, offer->peer, true);
+    offer->used_at = node_now(node);
+    offer->source = NULL;
+    table_remove(&node->downloads, &source->item);
+    list_remove(&source->download_member);
+}
+
+static void grant(Source *source, int64_t horizon, bool held_back) {
+    (void)held_back;
+    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->feed.peer);
+    int64_t credit = credit_for(source, horizon);
+    bool worth_a_message = credit - source->credit >= DATA_FRAME_SIZE ||
+                           credit == source->feed.end || source->feed.position == source->credit;
+    if (!peer || credit <= source->credit || !worth_a_message)
+        return;
+    source->credit = credit;
+    peer_send(peer, &(PeerMessage){
+                        .type = PEER_CREDIT,
+                        .transfer = wire_id(&source->item.key),
+                        .offset = credit,
+                    });
+}
+
+static const SourceOps ops = {cancel, source_peer_fail, grant};
+
 Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on) {
     offer_shorten(offer, fill->node);
     Node *node = fill->node;
-    Source *source = source_new(fill, SOURCE_PEER, range);
+    Source *source = source_new(fill, SOURCE_PEER, &ops, range);
     source->item.key = env_random_id(node->env);
     source->offer = offer;
-    source->peer = offer->peer;
+    source->feed.peer = offer->peer;
+    source->feed.hops = offer->hops;
     source->key = offer->key;
-    source->follows = extents_next_gap(&offer->held, source->position) < range.end;
+    source->follows = extents_next_gap(&offer->held, source->feed.position) < range.end;
     source->credit = credit_for(source, ENDLESS);
     offer->source = source;
     table_insert(&node->downloads, &source->item);
@@ -72,7 +111,7 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
     dial_holder(node, offer, range);
     PeerGet get = {
         .sequence = ++offer->sequence,
-        .start = source->position,
+        .start = source->feed.position,
         .end = range.end,
         .credit = source->credit,
         .rank = fill->entry->rank,
@@ -91,47 +130,13 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
     return source;
 }
 
-void source_peer_cancel(Source *source) {
-    Node *node = source->fill->node;
-    Offer *offer = source->offer;
-    node_cancel(node, &source->unwrap);
-    if (!offer->body.blob)
-        flood_send_end(&node->overlay.flood, source->peer, &source->item.key, PEER_END_CLOSED);
-    int64_t rate = source->follows ? 0 : source_rate(source);
-    if (rate)
-        offer->rate = offer->rate ? (offer->rate + rate) / 2 : rate;
-    if (source_is_stalled(source) || offer->state == OFFER_SLOW)
-        peers_set_reliable(&node->overlay.peers, offer->peer, false);
-    else if (source->position == source->end)
-        peers_set_reliable(&node->overlay.peers, offer->peer, true);
-    offer->used_at = node_now(node);
-    offer->source = NULL;
-    table_remove(&node->downloads, &source->item);
-    list_remove(&source->download_member);
-}
-
-void source_peer_grant(Source *source, int64_t horizon) {
-    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->peer);
-    int64_t credit = credit_for(source, horizon);
-    bool worth_a_message = credit - source->credit >= DATA_FRAME_SIZE || credit == source->end ||
-                           source->position == source->credit;
-    if (!peer || credit <= source->credit || !worth_a_message)
-        return;
-    source->credit = credit;
-    peer_send(peer, &(PeerMessage){
-                        .type = PEER_CREDIT,
-                        .transfer = wire_id(&source->item.key),
-                        .offset = credit,
-                    });
-}
-
 void source_peer_fail(Source *source) {
     source->offer->state = OFFER_FAILED;
     source_drop(source);
 }
 
 void source_peer_set_aside(Source *source) {
-    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->peer);
+    Peer *peer = peers_find(&source->fill->node->overlay.peers, source->feed.peer);
     /* That a relay speaks says nothing of the holder. */
     source->offer->state = peer && !source->offer->hops ? OFFER_SILENT : OFFER_FAILED;
     source_drop(source);
@@ -148,10 +153,10 @@ static void on_progress(Source *source, const PeerMessage *message) {
         return;
     }
     source->is_deputy = progress.flags & PEER_PROGRESS_DEPUTY;
-    fill->race.front = max64(fill->race.front, min64(progress.front, fill->record.length));
+    fill->front = max64(fill->front, min64(progress.front, fill->record.length));
     if (!fill->record.origin_rate)
         fill->record.origin_rate = min64(progress.origin_rate, 64 * GIB);
-    if (source->state == SOURCE_ASKING) {
+    if (source->feed.state == SOURCE_ASKING) {
         if (source->offer->state == OFFER_BUSY || source->offer->state == OFFER_SILENT)
             source->offer->state = OFFER_OPEN;
         fill->race.busy_since = 0;
@@ -159,38 +164,38 @@ static void on_progress(Source *source, const PeerMessage *message) {
     }
     if (!(progress.flags & PEER_PROGRESS_LENGTH_KNOWN))
         return;
-    if (progress.length >= ENDLESS || progress.length < source->position ||
+    if (progress.length >= ENDLESS || progress.length < source->feed.position ||
         (fill->record.length != ENDLESS && fill->record.length != progress.length)) {
         source_peer_fail(source);
         return;
     }
     /* The fill learns its length only at the end, when no other body can take this one's place. */
     source->offer->record.length = progress.length;
-    source->end = min64(source->end, progress.length);
-    if (source->position == progress.length && source_finish(source))
+    source->feed.end = min64(source->feed.end, progress.length);
+    if (source->feed.position == progress.length && source_finish(source))
         source_drop(source);
 }
 
 static void on_data(Source *source, const PeerMessage *message) {
     WireBytes data;
-    if (source->state == SOURCE_ASKING ||
+    if (source->feed.state == SOURCE_ASKING ||
         !unseal_bytes(&source->fill->node->sealer, &source->key, message, &data) ||
-        (int64_t)data.size > min64(source->credit, source->end) - source->position) {
+        (int64_t)data.size > min64(source->credit, source->feed.end) - source->feed.position) {
         source_peer_fail(source);
         return;
     }
     if (!source_deliver(source, data.data, data.size))
         return;
-    if (source->position < source->end)
+    if (source->feed.position < source->feed.end)
         source_pace(source, race_horizon(source));
-    else if (source->position != source->offer->record.length || source_finish(source))
+    else if (source->feed.position != source->offer->record.length || source_finish(source))
         source_drop(source);
 }
 
 static void on_end(Source *source, int64_t reason) {
     Offer *offer = source->offer;
     Race *race = &source->fill->race;
-    source->peer = 0;
+    source->feed.peer = 0;
     if (reason == PEER_END_BUSY) {
         offer->state = OFFER_BUSY;
         offer->busy_at = node_now(source->fill->node);
@@ -206,7 +211,7 @@ static void on_end(Source *source, int64_t reason) {
 bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *message) {
     Id transfer = id_of_bytes(message->transfer.data);
     Source *source = TABLE_FIND(&node->downloads, &transfer, Source, item);
-    if (!source || source->peer != from->ref)
+    if (!source || source->feed.peer != from->ref)
         return false;
     if (source_is_stalled(source))
         fill_wake(source->fill);
@@ -214,7 +219,7 @@ bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *mes
     source->silent_ticks = 0;
     if (message->type == PEER_END)
         on_end(source, message->reason);
-    else if (message->type != PEER_CREDIT && message->offset != source->position)
+    else if (message->type != PEER_CREDIT && message->offset != source->feed.position)
         source_peer_fail(source);
     else if (message->type == PEER_PROGRESS)
         on_progress(source, message);
@@ -225,7 +230,7 @@ bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *mes
 
 void source_peer_lost(Node *node, PeerRef peer) {
     LIST_EACH (source, &node->download_list, Source, download_member) {
-        if (source->peer == peer)
+        if (source->feed.peer == peer)
             source_peer_fail(source);
     }
 }

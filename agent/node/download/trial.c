@@ -10,30 +10,9 @@ static int64_t rate_of(int64_t bytes, int64_t time) {
 
 void trial_begin(Source *rival) {
     Race *race = &rival->fill->race;
-    race->rival = rival;
+    race->rival = (Feed *)rival;
     race->trial = (Window){0};
     race->rival_bytes = 0;
-}
-
-bool trial_opposes(const Source *source) {
-    const Source *rival = source->fill->race.rival;
-    if (!rival || rival == source)
-        return false;
-    int64_t reached = max64(rival->position, rival->aim);
-    return rival->aim < source->end && source->aim <= reached &&
-           rival->aim <= source->position + RACE_LEAD;
-}
-
-static void back_off(Fill *fill) {
-    Race *race = &fill->race;
-    race->backoff = clamp64(race->backoff * 2, RIVAL_BACKOFF, RIVAL_BACKOFF_MAX);
-    race->rival_after = node_now(fill->node) + race->backoff;
-}
-
-static void drop_as_slow(Source *source) {
-    if (source->offer)
-        source->offer->state = OFFER_SLOW;
-    source_drop(source);
 }
 
 /* The client that the source is bringing bytes for. */
@@ -47,22 +26,7 @@ static Reader *client_of(const Source *source) {
 }
 
 static bool is_caught_up(const Source *source) {
-    return source->follows && source->fill->race.front - source->position < FOLLOW_LAG_MAX;
-}
-
-void trial_crown(Source *rival, int64_t hole) {
-    Fill *fill = rival->fill;
-    LIST_EACH (source, &fill->sources, Source, member) {
-        if (source->is_piece ? source != rival : trial_opposes(source))
-            drop_as_slow(source);
-    }
-    fill->race.rival = NULL;
-    rival->aim = max64(rival->aim, hole);
-    if (rival->kind == SOURCE_ORIGIN) {
-        back_off(fill);
-        if (!fill->race.takes_over || !race_promote(fill))
-            queries_push_offer(fill, true);
-    }
+    return source->follows && source->fill->front - source->feed.position < FOLLOW_LAG_MAX;
 }
 
 /* The race is to the last byte: the rival wins if it would get there clearly sooner. Two fetches
@@ -75,25 +39,25 @@ static void judge(Fill *fill, Source *rival) {
     bool wins = false;
     if (client) {
         double rest = (double)(reader_end(client) - reader_hole(client));
-        double their_rest = (double)(reader_end(client) - rival->position);
-        double margin = rival->kind == SOURCE_PEER ? 1 : race->takes_over ? 2 : 1.25;
+        double their_rest = (double)(reader_end(client) - rival->feed.position);
+        double margin = rival->feed.kind == SOURCE_PEER ? 1 : race->takes_over ? 2 : 1.25;
         wins = their_rest * (double)ours * margin < rest * (double)theirs;
     }
-    if (rival->kind == SOURCE_ORIGIN) {
+    if (rival->feed.kind == SOURCE_ORIGIN) {
         race->origin_rate = max64(theirs, 1);
         fill->node->uplink_rate = max64(theirs, ours);
     }
     if (wins) {
         /* An origin that starts over has won only once it has caught up: the peers may recover. */
-        if (rival->kind == SOURCE_ORIGIN &&
-            (rival->state == SOURCE_PROVING || rival->position < rival->aim))
+        if (rival->feed.kind == SOURCE_ORIGIN &&
+            (rival->feed.state == SOURCE_PROVING || rival->feed.position < rival->feed.aim))
             trial_begin(rival);
         else
             trial_crown(rival, reader_hole(client));
         return;
     }
     /* Two fetchers must still come to one, so a leader that lags is soon looked at again. */
-    if (rival->kind == SOURCE_ORIGIN || rival->follows)
+    if (rival->feed.kind == SOURCE_ORIGIN || rival->follows)
         back_off(fill);
     if (rival->follows)
         source_drop(rival);
@@ -103,9 +67,10 @@ static void judge(Fill *fill, Source *rival) {
 
 static void watch_trial(Fill *fill, int64_t elapsed, bool disturbed) {
     Race *race = &fill->race;
-    Source *rival = race->rival;
+    Source *rival = rival_of(race);
     /* Time spent on connecting says nothing of speed. */
-    bool started = rival->kind == SOURCE_PEER ? rival->state != SOURCE_ASKING : rival->received > 0;
+    bool started =
+        rival->feed.kind == SOURCE_PEER ? rival->feed.state != SOURCE_ASKING : rival->received > 0;
     if (!started || disturbed || race->trial.ticks++ == 0) {
         race->trial = (Window){.ticks = started && !disturbed};
         race->rival_bytes = 0;
@@ -152,11 +117,12 @@ static void seek_rival(Fill *fill, const Source *slow, int64_t rate) {
 static void watch_peers(Fill *fill, int64_t elapsed, bool disturbed) {
     Race *race = &fill->race;
     const Source *first = NULL;
-    LIST_EACH (source, &fill->sources, Source, member) {
-        if (source == race->rival)
+    LIST_EACH (source, &fill->sources, Source, feed.member) {
+        if (source == rival_of(race))
             continue;
-        disturbed |= source->kind == SOURCE_ORIGIN;
-        if (source->state != SOURCE_ASKING && (!first || source->position < first->position))
+        disturbed |= source->feed.kind == SOURCE_ORIGIN;
+        if (source->feed.state != SOURCE_ASKING &&
+            (!first || source->feed.position < first->feed.position))
             first = source;
     }
     if (disturbed || !first) {
@@ -170,14 +136,15 @@ static void watch_peers(Fill *fill, int64_t elapsed, bool disturbed) {
     int64_t expected = expected_origin_rate(fill);
     /* Were all who are busy to go direct, each would get only its share of the uplink. */
     if (!is_caught_up(first))
-        expected /= 1 + max64((int64_t)peers_count_active(&fill->node->overlay.peers, first->peer),
-                              search_crowd(fill->entry));
+        expected /=
+            1 + max64((int64_t)peers_count_active(&fill->node->overlay.peers, first->feed.peer),
+                      search_crowd(fill->entry));
     race->window = (Window){0};
     bool slow = rate < (first->follows ? expected / 2 : expected / 4 * 3);
     race->slow_windows = slow ? race->slow_windows + 1 : 0;
-    if (race->rival) {
-        if (!slow && race->rival->kind == SOURCE_ORIGIN && !race->rival->received)
-            source_drop(race->rival);
+    if (rival_of(race)) {
+        if (!slow && rival_of(race)->feed.kind == SOURCE_ORIGIN && !rival_of(race)->received)
+            source_drop(rival_of(race));
     } else if (race->slow_windows >= 2 || (slow && rate < expected / 4)) {
         race->slow_windows = 0;
         seek_rival(fill, first, rate);
@@ -206,23 +173,23 @@ void trial_on_tick(Timer *timer) {
     fill_wake(fill);
     persist_tick(fill);
     int patience = node_patience(fill->node);
-    LIST_EACH (source, &fill->sources, Source, member) {
-        source->ticks++;
+    LIST_EACH (source, &fill->sources, Source, feed.member) {
+        source->feed.ticks++;
         disturbed |= source->held_back;
         source->held_back = false;
-        if (source->kind != SOURCE_PEER)
+        if (source->feed.kind != SOURCE_PEER)
             continue;
-        if ((source->position < source->credit || source->state == SOURCE_ASKING) &&
-            source->ticks % patience == 0)
+        if ((source->feed.position < source->credit || source->feed.state == SOURCE_ASKING) &&
+            source->feed.ticks % patience == 0)
             source->silent_ticks++;
         if (source->silent_ticks >= PEER_GIVE_UP_TICKS)
             source_peer_fail(source);
-        else if (source == fill->race.rival && source_is_stalled(source))
+        else if (source == rival_of(&fill->race) && source_is_stalled(source))
             source_peer_set_aside(source);
         else if (drags(source))
             drop_as_slow(source);
     }
     watch_peers(fill, elapsed, disturbed);
-    if (fill->race.rival)
+    if (rival_of(&fill->race))
         watch_trial(fill, elapsed, disturbed);
 }

@@ -7,11 +7,6 @@
 #include "node/object/persist.h"
 #include "node/object/verify.h"
 
-void offers_invalidate(Entry *entry) {
-    LIST_EACH (offer, &entry->offers, Offer, member)
-        offer->record.invalid_at = max64(entry->invalid_at, offer->record.checked_at + 1);
-}
-
 static void offer_free(Offer *offer) {
     list_remove(&offer->member);
     record_deinit(&offer->record);
@@ -120,8 +115,7 @@ static void wake_fills(Entry *entry, const Offer *offer) {
         if (list_is_empty(&fill->readers))
             continue;
         if (offer->rank && offer_suits(offer, fill))
-            fill->race.front =
-                max64(fill->race.front, extents_next_gap(&offer->held, offer->coming.start));
+            fill->front = max64(fill->front, extents_next_gap(&offer->held, offer->coming.start));
         fill_wake(fill);
     }
     entry_changed(entry);

@@ -2,9 +2,8 @@
 
 #include "base/number.h"
 #include "http/date.h"
-#include "node/lookup/search.h"
-#include "node/news/announce.h"
 #include "node/object/persist.h"
+#include "node/object/summary.h"
 #include "node/object/verify.h"
 
 static const Line *line_of(const Node *node, const Id *id) {

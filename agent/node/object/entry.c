@@ -1,11 +1,8 @@
 #include "node/object/entry.h"
 
 #include "base/number.h"
-#include "node/lookup/search.h"
-#include "node/news/announce.h"
-#include "node/news/coherency.h"
+#include "node/object/askers.h"
 #include "node/object/persist.h"
-#include "node/serve/queries.h"
 
 bool entry_is_shared(const Entry *entry) {
     LIST_EACH (fill, &entry->fills, Fill, member) {
@@ -17,8 +14,7 @@ bool entry_is_shared(const Entry *entry) {
 
 static void on_step(Timer *timer) {
     Entry *entry = OWNER_OF(timer, Entry, step);
-    queries_answer_waiting(entry);
-    announce_entry(entry);
+    entry->node->schedule->entry_step(entry);
     entry_release(&entry);
 }
 
@@ -109,8 +105,7 @@ static void on_lookup(StoreOp *op) {
     entry->on_probation = op->end && op->count && !was_read_lately(entry->node, &entry->item.key);
     for (int64_t i = 0; op->succeeded && !entry->purged_while_loading && i < op->count; i++)
         load_object(entry, &op->objects[i]);
-    announce_assume_done(entry);
-    coherency_on_loaded(entry);
+    entry->node->schedule->entry_loaded(entry);
     node_cancel(entry->node, &entry->patience);
     set_state(entry, ENTRY_LOADED);
     entry_release(&entry);
@@ -219,7 +214,7 @@ void entry_release(Entry **reference) {
         return;
     Node *node = entry->node;
     bool was_active = entry->rank;
-    search_end(entry);
+    node->schedule->entry_idle(entry);
     text_deinit(&entry->news.sealed);
     int64_t askers = askers_forget(entry, was_active ? 0 : SAME_MOMENT);
     entry->memory = (int64_t)sizeof *entry + askers;
@@ -284,5 +279,6 @@ void entry_invalidate(Entry *entry) {
     entry->invalid_at = node_wall(entry->node);
     LIST_EACH (fill, &entry->fills, Fill, member)
         fill_invalidate(fill, max64(entry->invalid_at, fill->record.checked_at + 1));
-    offers_invalidate(entry);
+    LIST_EACH (offer, &entry->offers, Offer, member)
+        offer->record.invalid_at = max64(entry->invalid_at, offer->record.checked_at + 1);
 }

@@ -4,11 +4,10 @@
 
 #include "cache/record.h"
 #include "node/common/state.h"
+#include "node/object/offer.h"
 
 /* Of an anonymous asker, whom nobody follows. */
 #define RANK_LAST WIRE_NUMBER_MAX
-
-typedef struct Fill Fill;
 
 /* Someone who is woken whenever the entry gains a fill or an offer, or has loaded. */
 typedef struct {
@@ -30,7 +29,6 @@ typedef struct {
     Text sealed;
 } News;
 
-typedef struct Entry Entry;
 typedef struct Pursuit Pursuit;
 
 typedef struct {

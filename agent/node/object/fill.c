@@ -1,34 +1,8 @@
 #include "node/object/fill.h"
 
 #include "base/number.h"
-#include "node/download/race.h"
-#include "node/download/source.h"
 #include "node/object/persist.h"
 #include "node/object/verify.h"
-#include "node/serve/queries.h"
-
-#include <xxhash.h>
-
-void prefix_add(Prefix *prefix, const uint8_t *data, size_t size) {
-    if (!prefix->state) {
-        prefix->state = XXH3_createState();
-        if (!prefix->state)
-            abort();
-        XXH3_128bits_reset(prefix->state);
-    }
-    XXH3_128bits_update(prefix->state, data, size);
-    prefix->size += (int64_t)size;
-}
-
-bool prefix_equal(const Prefix *a, const Prefix *b) {
-    return a->size == b->size && (!a->size || XXH128_isEqual(XXH3_128bits_digest(a->state),
-                                                             XXH3_128bits_digest(b->state)));
-}
-
-void prefix_deinit(Prefix *prefix) {
-    XXH3_freeState(prefix->state);
-    *prefix = (Prefix){0};
-}
 
 bool fill_is_spliceable(const Fill *fill) {
     return fill->record.strong && fill->record.length != ENDLESS;
@@ -117,7 +91,7 @@ static bool must_stay(const Fill *fill, const Segment *segment) {
            (!fill_is_spliceable(fill) && is_awaited(fill, segment, ENDLESS, true));
 }
 
-static void trim(Fill *fill) {
+void fill_trim(Fill *fill) {
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
         if (must_stay(fill, segment))
             continue;
@@ -127,37 +101,9 @@ static void trim(Fill *fill) {
     }
 }
 
-static bool is_growing(const Fill *fill, const Segment *segment) {
-    if (segment_is_full(segment) || fill_holds(fill, segment->end, segment->end + 1))
-        return false;
-    LIST_EACH (source, &fill->sources, Source, member) {
-        if (source->position <= segment->end && segment->end < source->end)
-            return true;
-    }
-    return false;
-}
-
 static void on_step(Timer *timer) {
     Fill *fill = OWNER_OF(timer, Fill, step);
-    verify_step(fill);
-    trim(fill);
-    race_step(fill);
-    LIST_EACH (segment, &fill->segments.list, Segment, member) {
-        if (segment->state == SEGMENT_OPEN && !is_growing(fill, segment)) {
-            if (fill->entry)
-                segment_close(&fill->segments, segment);
-            persist_write(fill, segment);
-        }
-    }
-    persist_step(fill);
-    bool at_rest = list_is_empty(&fill->sources);
-    if (fill->entry && at_rest && fill->has_grown) {
-        /* A small body is whole before the race has seen it. */
-        if (!fill->pushed)
-            queries_push_offer(fill, true);
-        entry_changed(fill->entry);
-    }
-    fill->has_grown &= !at_rest;
+    fill->node->schedule->fill_step(fill);
     fill_release(&fill);
 }
 
@@ -184,7 +130,6 @@ Fill *fill_new(Node *node, Entry *entry, Record *record) {
     list_init(&fill->readers);
     list_init(&fill->sources);
     persist_init(fill);
-    race_init(fill);
     if (entry)
         list_append(&entry->fills, &fill->member);
     fill_wake(fill);
@@ -193,7 +138,9 @@ Fill *fill_new(Node *node, Entry *entry, Record *record) {
 
 /* Frees what only a fill in use needs. */
 static void rest(Fill *fill) {
-    race_reset(fill);
+    fill->node->schedule->fill_idle(fill);
+    fill->front = 0;
+    fill->failure = (Failure){0};
     verify_reset(fill);
     prefix_deinit(&fill->prefix);
     extents_deinit(&fill->from_origin);
@@ -231,7 +178,7 @@ void fill_release(Fill **reference) {
     if (!fill || --fill->references)
         return;
     Entry *entry = fill->entry;
-    trim(fill);
+    fill_trim(fill);
     bool of_use = is_of_use(fill);
     if (!of_use || fill->persist.state == PERSIST_STOPPED)
         persist_discard(fill);
@@ -257,7 +204,7 @@ void fill_retire(Fill *fill) {
 }
 
 void fill_condemn(Fill *fill, const char *cause) {
-    fill->race.failure = failure_of(502, "changed", "%s", cause);
+    fill->failure = failure_of(502, "changed", "%s", cause);
     fill_retire(fill);
     LIST_EACH (reader, &fill->readers, Reader, member)
         reader_fail(reader);
@@ -283,7 +230,7 @@ void fill_write(Fill *fill, int64_t offset, const uint8_t *data, size_t size, bo
         extents_add(from_peer ? &fill->from_peer : &fill->from_origin, start, stop);
         start = extents_next_gap(&fill->held, stop);
     }
-    fill->race.front = max64(fill->race.front, end);
+    fill->front = max64(fill->front, end);
     fill->has_grown = true;
     if (fill->held.count > FILL_EXTENTS_MAX)
         fill_retire(fill);
@@ -341,7 +288,7 @@ void reader_detach(Reader *reader) {
     list_remove(&reader->member);
     if (reader->fill->verification.maker == reader)
         reader->fill->verification.maker = NULL;
-    LIST_EACH (source, &reader->fill->sources, Source, member) {
+    LIST_EACH (source, &reader->fill->sources, Feed, member) {
         if (source->sponsor == reader)
             source->sponsor = NULL;
     }

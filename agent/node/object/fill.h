@@ -3,9 +3,8 @@
 #pragma once
 
 #include "node/object/entry.h"
+#include "node/object/prefix.h"
 #include "node/object/segments.h"
-
-typedef struct Source Source;
 
 typedef enum {
     PERSIST_OFF,    /* not to be kept */
@@ -28,14 +27,32 @@ typedef struct {
     int64_t touched_at;
 } Persist;
 
-/* A running hash of a body's first `size` bytes. Where no validator vouches for a source, it must
- * repeat those bytes before it may add any. */
-typedef struct {
-    void *state;
-    int64_t size;
-} Prefix;
-
 typedef struct Reader Reader;
+
+typedef enum {
+    SOURCE_ORIGIN,
+    SOURCE_PEER
+} SourceKind;
+
+typedef enum {
+    SOURCE_ASKING,  /* no answer yet */
+    SOURCE_PROVING, /* repeating the fill's prefix */
+    SOURCE_FEEDING,
+} SourceState;
+
+/* The part of a source that its fill, and the layers below download/, may look at. */
+typedef struct {
+    List member;
+    SourceKind kind;
+    SourceState state;
+    int64_t position;
+    int64_t end;
+    int64_t aim; /* the byte that it was started for, which may lie well ahead */
+    int ticks;
+    Reader *sponsor; /* in whose name the origin was asked; NULL once that client has left */
+    PeerRef peer;
+    int64_t hops;
+} Feed;
 
 typedef struct {
     Digest digest;
@@ -61,16 +78,14 @@ typedef struct {
     Window window;
     int slow_windows;
     bool tried_peer;
-    Source *rival;   /* on trial beside the others */
+    Feed *rival;     /* on trial beside the others */
     bool takes_over; /* the rival is the origin, asked by a deputy whose fetcher crawls */
     Window trial;
     int64_t rival_bytes;
     int64_t rival_after;
     int64_t backoff;
     int64_t origin_rate; /* as a trial showed, or 0 */
-    int64_t front;       /* how far the fetcher has got */
     int64_t busy_since;
-    Failure failure; /* the latest */
 } Race;
 
 struct Fill {
@@ -95,6 +110,8 @@ struct Fill {
     List readers;
     List sources;
     Persist persist;
+    int64_t front;   /* how far the room's fetcher has got */
+    Failure failure; /* the latest */
     Race race;
     Timer step;
 };
@@ -145,6 +162,8 @@ void fill_free(Fill *fill);
 /* Has the fill look at its readers, sources and memory again. */
 void fill_wake(Fill *fill);
 void fill_wake_readers(Fill *fill);
+/* Frees the memory that no reader is about to need. */
+void fill_trim(Fill *fill);
 void fill_retire(Fill *fill);
 /* The bytes may be wrong: fails every reader. */
 void fill_condemn(Fill *fill, const char *cause);
@@ -185,7 +204,3 @@ int64_t reader_hole(const Reader *reader);
 /* Shows the next bytes, lent until the fill next steps. After READ_WAIT the reader is woken. */
 ReadResult reader_peek(Reader *reader, Slice *data);
 void reader_advance(Reader *reader, size_t size);
-
-void prefix_add(Prefix *prefix, const uint8_t *data, size_t size);
-bool prefix_equal(const Prefix *a, const Prefix *b);
-void prefix_deinit(Prefix *prefix);

@@ -1,9 +1,8 @@
 #include "node/object/persist.h"
 
 #include "base/number.h"
-#include "node/news/announce.h"
-#include "node/news/inventory.h"
 #include "node/object/adc.h"
+#include "node/object/summary.h"
 
 void persist_init(Fill *fill) {
     fill->persist.state = fill->entry ? PERSIST_WANTED : PERSIST_OFF;
@@ -65,7 +64,7 @@ static void save_record(Fill *fill, StoreOpKind kind) {
     StoreOp *op = op_for(fill, kind, on_record_saved);
     record_encode(&fill->record, &fill->entry->secret, fill->entry->host, &op->record);
     if (fill_is_shareable(fill) && !fill->retired)
-        inventory_write_summary(fill, &op->summary);
+        summary_write(fill, &op->summary);
     fill->persist.saved_as_whole = fill_is_complete(fill);
     store_op_submit(fill->node, op);
 }
@@ -159,7 +158,7 @@ void persist_lose(Fill *fill) {
         /* With no hash of what has been delivered, no source can prove to continue it. */
         if (!fill_is_spliceable(fill) && !fill->prefix.size && list_is_empty(&fill->sources))
             fill->prefix.size = ENDLESS;
-        fill->race.failure = failure_of(502, "store", "The cached copy could not be read.");
+        fill->failure = failure_of(502, "store", "The cached copy could not be read.");
     }
     LIST_EACH (op, &fill->persist.reads, StoreOp, owner_member)
         list_remove(&op->owner_member);

@@ -1,7 +1,6 @@
 #include "node/object/verify.h"
 
 #include "base/number.h"
-#include "node/download/race.h"
 #include "node/object/persist.h"
 
 bool verify_is_strict(const Entry *entry) {
@@ -51,7 +50,7 @@ bool verify_admits_client(const Fill *fill, const Extents *parts) {
     if (fill->entry->digest.kind)
         return (whole && !has_reader_of_part(fill)) || fill->record.length == 0;
     bool doubtful = fill->record.tainted;
-    LIST_EACH (source, &fill->sources, Source, member)
+    LIST_EACH (source, &fill->sources, Feed, member)
         doubtful |= source->kind == SOURCE_PEER;
     return !doubtful || (is_pending(fill) ? whole : !verify_is_strict(fill->entry));
 }
@@ -89,7 +88,7 @@ static void reject(Fill *fill) {
     /* The origin's own bytes win over its digest, for the client that asked it. */
     fill_retire(fill);
     fill->record.kept_home = true;
-    fill->race.failure = failure_of(502, "changed", "%s", cause);
+    fill->failure = failure_of(502, "changed", "%s", cause);
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (fill->entry->digest.kind && reader != fill->verification.maker)
             reader_fail(reader);
@@ -118,13 +117,6 @@ void verify_step(Fill *fill) {
     fill->record.tainted = false;
     persist_update(fill);
     fill_wake_readers(fill);
-}
-
-bool verify_is_worth_waiting_for(const Reader *reader) {
-    const Fill *fill = reader->fill;
-    const Source *source = race_source_for(reader);
-    return is_pending(fill) && fill->record.length <= VERIFY_FIRST_MAX && source &&
-           source->kind == SOURCE_PEER && !source->follows;
 }
 
 void verify_reset(Fill *fill) {
@@ -156,7 +148,7 @@ void verify_note_supplier(Fill *fill, PeerRef ref, int64_t hops) {
     verification->suppliers[verification->supplier_count++] = supplier;
 }
 
-bool verify_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size) {
+bool verify_agrees(Fill *fill, const Feed *source, const uint8_t *data, size_t size) {
     int64_t end = source->position + (int64_t)size;
     bool agrees = true;
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
@@ -174,8 +166,7 @@ bool verify_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t
         const Peer *peer = peers_find(&fill->node->overlay.peers, source->peer);
         fill->node->mismatches++;
         if (peer)
-            peers_shun(&fill->node->overlay.peers,
-                       &(Culprit){peer->address, source->offer->hops > 0});
+            peers_shun(&fill->node->overlay.peers, &(Culprit){peer->address, source->hops > 0});
     } else if (fill->record.tainted &&
                (source->kind == SOURCE_ORIGIN || fill->verification.supplier_count == 1)) {
         shun_suppliers(fill);

@@ -14,15 +14,13 @@ bool verify_admits_client(const Fill *fill, const Extents *parts);
 void verify_expect(Fill *fill, const Digest *digest);
 /* Hashes what has come. At the body's end it passes the fill, or fails its readers. */
 void verify_step(Fill *fill);
-/* Whether the verdict is so near that the reader's client should wait for it. */
-bool verify_is_worth_waiting_for(const Reader *reader);
 void verify_reset(Fill *fill);
 
 /* Notes that the fill has something of this peer's. */
 void verify_note_supplier(Fill *fill, PeerRef peer, int64_t hops);
 /* False if the bytes contradict some that the fill has. Whoever contradicts the origin is shunned.
  */
-bool verify_agrees(Fill *fill, const Source *source, const uint8_t *data, size_t size);
+bool verify_agrees(Fill *fill, const Feed *source, const uint8_t *data, size_t size);
 
 /* Bytes below this have been hashed, so none that is lost may be brought in again. */
 int64_t verify_frontier(const Fill *fill);

@@ -24,7 +24,8 @@ static void reply(Peer *asker, const Id *id, int64_t verdict) {
     peer_send(asker, &(PeerMessage){.type = PEER_FOUND, .id = wire_id(id), .flags = verdict});
 }
 
-static void begin(Entry *entry, const Peer *from, const PeerMessage *message, const char *url) {
+static void begin(Entry *entry, const Peer *from, const PeerMessage *message, const char *url,
+                  RequestBegin *begin_request) {
     Node *node = entry->node;
     HttpRequest http = {.method = alloc_string("GET"),
                         .target = alloc_string(url),
@@ -34,7 +35,7 @@ static void begin(Entry *entry, const Peer *from, const PeerMessage *message, co
     if (message->codings.size && message->codings.size <= KIB)
         fields_add_span(&http.fields, span_of("Accept-Encoding"),
                         (Span){(const char *)message->codings.data, message->codings.size});
-    Request *request = request_begin(node, &http, NULL, NULL);
+    Request *request = begin_request(node, &http, NULL, NULL);
     request->entry = entry_retain(entry);
     request->for_peer = (ForPeer){.asker = from->ref};
     text_append(&request->for_peer.visited, message->reached.data, message->reached.size);
@@ -62,7 +63,8 @@ static Entry *entry_for(Node *node, const Peer *from, const PeerMessage *message
     return entry;
 }
 
-void for_peer_receive(Node *node, Peer *from, const PeerMessage *message) {
+void for_peer_receive(Node *node, Peer *from, const PeerMessage *message,
+                      RequestBegin *begin_request) {
     if (!node_serves(node) || !flood_admit(&node->overlay.flood, from, message))
         return;
     Id id = id_of_bytes(message->id.data);
@@ -71,7 +73,7 @@ void for_peer_receive(Node *node, Peer *from, const PeerMessage *message) {
     Entry *entry = entry_for(node, from, message, url.data);
     reply(from, &id, entry ? PEER_FOUND_ACCEPTED : PEER_FOUND_REFUSED);
     if (entry && !entry->rank)
-        begin(entry, from, message, url.data);
+        begin(entry, from, message, url.data, begin_request);
     queries_receive(node, from->ref, message);
     entry_release(&entry);
     text_deinit(&url);

@@ -1,4 +1,4 @@
-#include "node/request/request.h"
+#include "node/request/forward.h"
 
 #include "base/number.h"
 #include "http/validators.h"
@@ -7,6 +7,8 @@
 #include "node/object/adc.h"
 #include "node/object/persist.h"
 #include "node/object/verify.h"
+#include "node/request/reply.h"
+#include "node/request/use_copy.h"
 
 static void on_interim(void *owner, const HttpResponse *response) {
     Request *request = owner;
@@ -16,7 +18,7 @@ static void on_interim(void *owner, const HttpResponse *response) {
 
 /* Passes the origin's response on as it is, by way of `fill`. */
 static void follow(Request *request, const OriginHead *head, Fill *fill, Extent part) {
-    request_drop_reply(request);
+    reply_drop(request);
     reply_from_origin(request, head);
     request->reader.origin = fill->entry ? ORIGIN_ALLOWED : ORIGIN_BARRED;
     request->reader.asks_peers = request->asks_peers;
@@ -27,7 +29,7 @@ static void follow(Request *request, const OriginHead *head, Fill *fill, Extent 
     request->reply.stored = !fill->retired && fill->persist.state != PERSIST_OFF;
     source_origin_adopt(&request->reader, request->fetch, part);
     request->fetch = NULL;
-    LIST_EACH (source, &fill->sources, Source, member) {
+    LIST_EACH (source, &fill->sources, Source, feed.member) {
         if (source_is_silent(source))
             source_drop(source);
     }
@@ -43,7 +45,7 @@ static void relay(Request *request, const OriginHead *head) {
 static bool use_instead(Request *request, Fill *fill, Basis basis, const OriginHead *head) {
     OriginFetch *fetch = request->fetch;
     request->fetch = NULL;
-    if (!request_use(request, fill, basis)) {
+    if (!use_copy(request, fill, basis)) {
         request->fetch = fetch;
         return false;
     }
@@ -177,7 +179,7 @@ static bool continues(const Request *request, const Fill *fill, const Record *re
 static bool is_arriving(const Request *request, const Fill *fill, const Record *record) {
     return fill && request->reuses && !record->personal && !fill->record.personal &&
            !fill_is_spliceable(fill) && fill->held.count + list_count(&fill->sources) > 0 &&
-           !fill_is_complete(fill) && request_would_wait_for(request, fill) &&
+           !fill_is_complete(fill) && use_copy_is_worthwhile(request, fill) &&
            fill_holds(fill, 0, fill->prefix.size) && request->reader.fill != fill &&
            record_stands_in(record, &fill->record,
                             request->demand.directives.max_age != DIRECTIVE_ABSENT,
@@ -287,7 +289,7 @@ static bool stands_in_for_error(Request *request, const OriginHead *head) {
     Fill *copy = request->copy;
     int64_t now = node_wall(request->node);
     if (!copy || (status != 500 && (status < 502 || status > 504)) || !request->client ||
-        record_is_invalid(&copy->record) || !request_could_use(request, copy))
+        record_is_invalid(&copy->record) || !use_copy_is_possible(request, copy))
         return false;
     return (record_reuse(&copy->record, &request->demand, now) >= REUSE_ON_ERROR) &&
            use_instead(request, copy, BASIS_STAND_IN, head);
@@ -362,7 +364,7 @@ static bool should_validate(const Request *request) {
            !conditions_unmodified(asked, &copy->record.response.fields, now) &&
            (!conditions_present(asked) ||
             fields_get(&copy->record.response.fields, "Last-Modified")) &&
-           request_would_wait_for(request, copy);
+           use_copy_is_worthwhile(request, copy);
 }
 
 static void count_hop(Fields *fields) {
@@ -377,7 +379,7 @@ static void count_hop(Fields *fields) {
 void forward_start(Request *request) {
     const HttpRequest *http = &request->http;
     Fields fields = {0};
-    node_forwarded_fields(request->node, http, &request->url, &fields);
+    origin_fetch_fields(request->node, http, &request->url, &fields);
     if (http_method_is(http, "OPTIONS") || http_method_is(http, "TRACE"))
         count_hop(&fields);
     fill_release(&request->validating);

@@ -1,4 +1,4 @@
-#include "node/request/request.h"
+#include "node/request/reply.h"
 
 #include "base/number.h"
 #include "http/date.h"
@@ -7,7 +7,9 @@
 #include "node/download/race.h"
 #include "node/object/verify.h"
 
-void reply_deinit(Reply *reply) {
+void reply_drop(Request *request) {
+    Reply *reply = &request->reply;
+    reader_detach(&request->reader);
     free(reply->reason);
     text_deinit(&reply->fields);
     extents_deinit(&reply->parts);
@@ -151,7 +153,7 @@ static void write_cache_status(const Request *request, Text *out) {
     bool own = reply->basis == BASIS_ORIGIN;
     const Source *source = race_source_for(reader);
     bool from_peer = !own && (reply->from_peer || extents_has(&fill->from_peer, first) ||
-                              (source && source->kind == SOURCE_PEER));
+                              (source && source->feed.kind == SOURCE_PEER));
     bool all_here =
         reader_hole(reader) >= reader_end(reader) && !extents_has(&fill->from_origin, first);
     bool unasked = reply->basis == BASIS_FRESH ||
@@ -258,7 +260,7 @@ static bool begin_next_part(Request *request) {
     return true;
 }
 
-void reply_send_body(Request *request) {
+SendResult reply_send_body(Request *request) {
     Reader *reader = &request->reader;
     /* A revalidation in the background is there only to bring the bytes in. */
     if (!request->client)
@@ -269,14 +271,14 @@ void reply_send_body(Request *request) {
     for (;;) {
         Slice data;
         ReadResult result = reader_peek(reader, &data);
-        if (result == READ_FAILED || (result == READ_END && !begin_next_part(request))) {
-            if (result == READ_END)
-                index_tap_finish(&request->tap, request->node, !reader->fill->record.tainted);
-            request_end(request, result == READ_END);
-            return;
+        if (result == READ_FAILED)
+            return SEND_FAILED;
+        if (result == READ_END && !begin_next_part(request)) {
+            index_tap_finish(&request->tap, request->node, !reader->fill->record.tainted);
+            return SEND_DONE;
         }
         if (result == READ_WAIT || request->client_is_full)
-            return;
+            return SEND_MORE;
         if (result == READ_DATA) {
             count_delivery(request, data.size);
             index_tap_add(&request->tap, data);
@@ -296,11 +298,10 @@ static void send_own(Request *request, int status, Span body) {
     send_head(request);
     if (reply->has_body && body.size)
         send_text(request, body);
-    request_end(request, true);
 }
 
 void reply_with_failure(Request *request, const Failure *failure) {
-    request_drop_reply(request);
+    reply_drop(request);
     Text body = {0};
     page_write_failure(failure, node_wall(request->node), &request->reply.fields, &body);
     send_own(request, failure->status, text_span(&body));

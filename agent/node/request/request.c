@@ -4,8 +4,12 @@
 #include "node/download/race.h"
 #include "node/news/coherency.h"
 #include "node/object/adc.h"
+#include "node/object/askers.h"
 #include "node/object/verify.h"
 #include "node/request/for_peer.h"
+#include "node/request/forward.h"
+#include "node/request/reply.h"
+#include "node/request/use_copy.h"
 #include "node/serve/queries.h"
 
 static void on_step(Timer *timer);
@@ -26,17 +30,12 @@ Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) 
     return request;
 }
 
-void request_drop_reply(Request *request) {
-    reader_detach(&request->reader);
-    reply_deinit(&request->reply);
-}
-
 void request_abort(Request *request) {
     if (request->for_peer.asker)
         for_peer_end(request);
     list_remove(&request->watcher.member);
     origin_fetch_cancel(&request->fetch);
-    request_drop_reply(request);
+    reply_drop(request);
     fill_release(&request->copy);
     fill_release(&request->validating);
     if (!request->client && !request->for_peer.asker && request->entry)
@@ -50,12 +49,17 @@ void request_abort(Request *request) {
     free(request);
 }
 
-void request_end(Request *request, bool whole) {
+static void request_end(Request *request, bool whole) {
     const ClientPort *port = request->node->ports.client;
     void *client = request->client;
     request_abort(request);
     if (client)
         port->end(client, whole);
+}
+
+static void fail(Request *request, const Failure *failure) {
+    reply_with_failure(request, failure);
+    request_end(request, true);
 }
 
 void request_set_queued(Request *request, size_t count) {
@@ -130,10 +134,10 @@ static void consider_copies(Request *request) {
     select_copy(request);
     Reuse reuse = reuse_of(request, request->copy);
     if (reuse == REUSE_FRESH) {
-        request_use(request, request->copy, BASIS_FRESH);
+        use_copy(request, request->copy, BASIS_FRESH);
     } else if (reuse == REUSE_REVALIDATE && request->client &&
-               request_could_use(request, request->copy) &&
-               request_use(request, request->copy, BASIS_FRESH) && !request->fetch) {
+               use_copy_is_possible(request, request->copy) &&
+               use_copy(request, request->copy, BASIS_FRESH) && !request->fetch) {
         revalidate_in_background(request);
     }
     if (request->miss || request->reader.fill)
@@ -157,20 +161,28 @@ static void abandon_copy(Request *request) {
     if (reader->failed)
         request->spoiled_key = reader->fill->key;
     /* An origin that would not continue the copy may well answer the request as it stands. */
-    const Failure *failure = &reader->fill->race.failure;
+    const Failure *failure = &reader->fill->failure;
     if (reader->origin_failed && !reader->fill->retired && !request->failure.status &&
         failure->status && strcmp(failure->detail, "changed") != 0)
         request->failure = *failure;
-    request_drop_reply(request);
+    reply_drop(request);
     request->origin_asked = request->fetch || request->failure.status;
     request->origin_status = 0;
+}
+
+/* Whether the verdict on the digest is so near that the client should wait for it. */
+static bool awaits_verdict(const Reader *reader) {
+    const Fill *fill = reader->fill;
+    const Source *source = race_source_for(reader);
+    return fill->verification.hasher && fill->record.length <= VERIFY_FIRST_MAX && source &&
+           source->feed.kind == SOURCE_PEER && !source->follows;
 }
 
 static bool is_ready(Reader *reader) {
     Slice data;
     ReadResult result = reader_peek(reader, &data);
     return result == READ_END ||
-           (result == READ_DATA && race_is_ready(reader) && !verify_is_worth_waiting_for(reader));
+           (result == READ_DATA && race_is_ready(reader) && !awaits_verdict(reader));
 }
 
 /* With no origin to fall back on, half a body is worse than a clear refusal. */
@@ -186,10 +198,13 @@ static void give_up_unless_covered(Request *request) {
 }
 
 static void deliver(Request *request) {
-    if (request->for_peer.asker && !for_peer_is_wanted(request))
+    if (request->for_peer.asker && !for_peer_is_wanted(request)) {
         request_abort(request);
-    else
-        reply_send_body(request);
+        return;
+    }
+    SendResult result = reply_send_body(request);
+    if (result != SEND_MORE)
+        request_end(request, result == SEND_DONE);
 }
 
 static void commit(Request *request) {
@@ -253,7 +268,7 @@ static void do_without_origin(Request *request) {
     Reuse reuse = reuse_of(request, request->copy);
     bool stale_will_do = reuse >= REUSE_OFFLINE && request->client &&
                          (!request->demand.directives.only_if_cached || reuse == REUSE_FRESH) &&
-                         request_could_use(request, request->copy);
+                         use_copy_is_possible(request, request->copy);
     int64_t patience = 0;
     if (request->searched && request->entry->directed && now < request->entry->origin_held_until) {
         wake_at(request, request->entry->origin_held_until);
@@ -266,12 +281,12 @@ static void do_without_origin(Request *request) {
             stale_will_do ? request->entry->origin_held_until : search_deadline(request->entry);
     if (now < patience) {
         wake_at(request, patience);
-    } else if (!stale_will_do || !request_use(request, request->copy, BASIS_STAND_IN)) {
+    } else if (!stale_will_do || !use_copy(request, request->copy, BASIS_STAND_IN)) {
         /* RFC 9111, 5.2.2.2 */
         if (request->copy && request->failure.status == 502 && reuse == REUSE_NEVER &&
             request->copy->record.directives.must_revalidate)
             request->failure.status = 504;
-        reply_with_failure(request, &request->failure);
+        fail(request, &request->failure);
     }
 }
 
@@ -306,7 +321,7 @@ static void race(Request *request) {
     /* Nothing stands in for an origin whose certificate is bad. */
     if (request->failure.status && strcmp(request->failure.detail, "tls") == 0) {
         if (!request->queued_behind)
-            reply_with_failure(request, &request->failure);
+            fail(request, &request->failure);
         return;
     }
     if (reader->fill && reader->origin != ORIGIN_RACING) {
@@ -357,12 +372,13 @@ static bool admit(Request *request) {
     const HttpRequest *http = &request->http;
     if (origin_fetch_would_loop(request->node, http)) {
         Failure failure = node_loop_failure();
-        reply_with_failure(request, &failure);
+        fail(request, &failure);
         return false;
     }
     if ((http_method_is(http, "OPTIONS") || http_method_is(http, "TRACE")) &&
         span_number(span_of(fields_get(&http->fields, "Max-Forwards")), ENDLESS) == 0) {
         reply_as_last_hop(request);
+        request_end(request, true);
         return false;
     }
     Digest digest = {0};

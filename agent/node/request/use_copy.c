@@ -1,9 +1,9 @@
-/* Whether a fill can answer a request, and attaching the request to it. */
-#include "node/request/request.h"
+#include "node/request/use_copy.h"
 
 #include "node/download/race.h"
 #include "node/object/persist.h"
 #include "node/object/verify.h"
+#include "node/request/reply.h"
 
 static bool holds_parts(const Fill *fill, const Extents *parts) {
     for (size_t i = 0; i < parts->count; i++) {
@@ -15,15 +15,15 @@ static bool holds_parts(const Fill *fill, const Extents *parts) {
 
 static bool is_coming_or_offered(const Request *request, const Fill *fill, int64_t offset) {
     int64_t hole = extents_next_gap(&fill->held, offset);
-    LIST_EACH (source, &fill->sources, Source, member) {
-        if (source->position <= hole && hole < source->end)
+    LIST_EACH (source, &fill->sources, Source, feed.member) {
+        if (source->feed.position <= hole && hole < source->feed.end)
             return true;
     }
     return request->asks_peers &&
            (choice_pick(fill, hole, CHOOSE_ANY) || choice_retry_time(fill, hole));
 }
 
-bool request_could_use(const Request *request, const Fill *fill) {
+bool use_copy_is_possible(const Request *request, const Fill *fill) {
     Extents parts = {0};
     bool could =
         reply_plan(request, &fill->record, &parts) && fill->key != request->spoiled_key &&
@@ -43,7 +43,7 @@ static bool is_worth_waiting_for(const Request *request, const Fill *fill, const
         return false;
     if (!request_may_ask_origin(request))
         return true;
-    LIST_EACH (source, &fill->sources, Source, member) {
+    LIST_EACH (source, &fill->sources, Source, feed.member) {
         if (source_is_silent(source))
             return false;
     }
@@ -52,14 +52,15 @@ static bool is_worth_waiting_for(const Request *request, const Fill *fill, const
     if (fill_ties_readers(fill) && !list_is_empty(&fill->readers) && request->reader.fill != fill)
         return false;
     /* Such a fill only grows from its start. */
-    const Source *source = LIST_FIRST(&fill->sources, Source, member);
-    int64_t reach = source && source->kind == SOURCE_ORIGIN ? RACE_LEAD : READ_AHEAD_PEER;
+    const Source *source = LIST_FIRST(&fill->sources, Source, feed.member);
+    int64_t reach = source && source->feed.kind == SOURCE_ORIGIN ? RACE_LEAD : READ_AHEAD_PEER;
     return first.start <= extents_end(&fill->held) + reach;
 }
 
-bool request_would_wait_for(const Request *request, const Fill *fill) {
+bool use_copy_is_worthwhile(const Request *request, const Fill *fill) {
     Extents parts = {0};
-    bool would = request_could_use(request, fill) && reply_plan(request, &fill->record, &parts) &&
+    bool would = use_copy_is_possible(request, fill) &&
+                 reply_plan(request, &fill->record, &parts) &&
                  (holds_parts(fill, &parts) || is_worth_waiting_for(request, fill, &parts));
     extents_deinit(&parts);
     return would;
@@ -83,7 +84,7 @@ static void attach(Request *request, Fill *fill, Extent first) {
     reader->searched_for = 0;
 }
 
-bool request_use(Request *request, Fill *fill, Basis basis) {
+bool use_copy(Request *request, Fill *fill, Basis basis) {
     Extents parts = {0};
     int status = reply_plan(request, &fill->record, &parts);
     bool held = holds_parts(fill, &parts);
@@ -92,7 +93,7 @@ bool request_use(Request *request, Fill *fill, Basis basis) {
         extents_deinit(&parts);
         return false;
     }
-    request_drop_reply(request);
+    reply_drop(request);
     Extent first = parts.count ? parts.items[0] : (Extent){0, 0};
     request->reply.basis = basis;
     request->reply.from_peer = !parts.count && fill->persist.state == PERSIST_WANTED &&

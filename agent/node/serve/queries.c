@@ -4,45 +4,7 @@
 #include "node/serve/inline_body.h"
 
 #include "base/number.h"
-#include "node/download/source.h"
-
-/* Remembered for a moment, and for as long as this agent wants the object too, since it may have
- * more to offer later. */
-typedef struct {
-    List member;
-    PeerRef peer;
-    Id guid;
-    Id proof;
-    int64_t rank;
-    int64_t asked_at;
-    int64_t flags;
-    bool only_seeks; /* and is told no more than whether this agent holds it */
-    bool answered;
-} Asker;
-
-static void asker_free(Asker *asker) {
-    list_remove(&asker->member);
-    free(asker);
-}
-
-int64_t askers_forget(Entry *entry, int64_t age) {
-    int64_t memory = 0;
-    LIST_EACH (asker, &entry->askers, Asker, member) {
-        if (asker->answered && node_now(entry->node) - asker->asked_at >= age)
-            asker_free(asker);
-        else
-            memory += (int64_t)sizeof *asker;
-    }
-    return memory;
-}
-
-bool askers_outrank_us(const Entry *entry) {
-    LIST_EACH (asker, &entry->askers, Asker, member) {
-        if (asker->rank < entry->rank && peers_find(&entry->node->overlay.peers, asker->peer))
-            return true;
-    }
-    return false;
-}
+#include "node/object/askers.h"
 
 void queries_receive(Node *node, PeerRef from, const PeerMessage *query) {
     Id id = id_of_bytes(query->id.data);
@@ -114,7 +76,7 @@ static Extent coming_of(const Fill *fill) {
             wanted.end - wanted.start > longest.end - longest.start)
             longest = wanted;
     }
-    LIST_EACH (source, &fill->sources, Source, member) {
+    LIST_EACH (source, &fill->sources, Feed, member) {
         if (longest.start == longest.end)
             longest = (Extent){source->position, source->end};
     }

@@ -21,7 +21,3 @@ void queries_answer_waiting(Entry *entry);
 /* Offers a fill that has begun to those who asked before. A follower offers it only to those who
  * may follow it in turn. */
 void queries_push_offer(Fill *fill, bool is_fetcher);
-/* Whether an agent that would be the fetcher has lately asked for the object too. */
-bool askers_outrank_us(const Entry *entry);
-/* Forgets those who asked longer ago than `age`, and returns the memory that the rest take. */
-int64_t askers_forget(Entry *entry, int64_t age);

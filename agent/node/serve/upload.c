@@ -1,7 +1,7 @@
 #include "node/serve/upload.h"
 
 #include "base/number.h"
-#include "node/download/source.h"
+#include "node/lookup/search.h"
 #include "node/object/persist.h"
 #include "node/serve/queries.h"
 
@@ -56,7 +56,7 @@ static bool is_deputy(const Upload *upload) {
             reader->rank > fill->entry->rank)
             return false;
     }
-    LIST_EACH (source, &fill->sources, Source, member) {
+    LIST_EACH (source, &fill->sources, Feed, member) {
         /* One that has had to start over shows no progress for a while, through no fault. */
         bool catching_up = source->state == SOURCE_PROVING || source->position < source->aim ||
                            (source->state == SOURCE_ASKING && source->ticks < PROOF_HOLD_TICKS);
@@ -74,7 +74,7 @@ static void send_progress(Upload *upload, Peer *peer) {
         .flags = (upload->told_length ? PEER_PROGRESS_LENGTH_KNOWN : 0) |
                  (is_deputy(upload) ? PEER_PROGRESS_DEPUTY : 0),
         .length = upload->told_length ? fill->record.length : 0,
-        .front = fill->race.front,
+        .front = fill->front,
         .origin_rate = fill->record.origin_rate,
     };
     PeerMessage message = {
@@ -185,7 +185,7 @@ static void send_data(Upload *upload, Peer *peer, Slice data) {
  * in from the origin is left to gather for a moment. */
 static int64_t gathering_delay(const Upload *upload) {
     const Reader *reader = &upload->reader;
-    const Source *source = LIST_FIRST(&reader->fill->sources, Source, member);
+    const Feed *source = LIST_FIRST(&reader->fill->sources, Feed, member);
     int64_t hole = reader_hole(reader);
     if (!source || source->kind != SOURCE_ORIGIN ||
         hole >= min64(reader_end(reader), upload->credit) ||
