@@ -2,8 +2,8 @@ cmocka = dependency('cmocka')
 room = static_library('room', 'unit/room.c', dependencies: host)
 
 # The longest test starts first, so that the others run beside it.
-foreach name : ['base', 'campus', 'chaos', 'http', 'limits', 'lines', 'lookup', 'memory',
-    'packages', 'race']
+foreach name : ['base', 'campus', 'chaos', 'decompress', 'http', 'limits', 'lines', 'lookup',
+    'memory', 'packages', 'race']
   test(name, executable('test_' + name, 'unit/test_@0@.c'.format(name), link_with: room,
       dependencies: [host, cmocka]),
     protocol: 'tap', timeout: 300, priority: name == 'race' ? 1 : 0,

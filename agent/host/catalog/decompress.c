@@ -64,7 +64,8 @@ static bool unpack_lz4(Span packed, Output *output) {
         size_t size = PIECE_SIZE;
         wanted = LZ4F_decompress(state, output->buffer, &size, packed.data, &taken, NULL);
         packed = span_from(packed, taken);
-        moving = !LZ4F_isError(wanted) && (taken || size) && emit(output, size);
+        bool progressed = taken || size;
+        moving = !LZ4F_isError(wanted) && progressed && emit(output, size);
     }
     LZ4F_freeDecompressionContext(state);
     return wanted == 0;

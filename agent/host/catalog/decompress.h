@@ -1,4 +1,8 @@
-/* Decompression, a piece at a time. */
+/* Decompresses an index, a piece at a time.
+ *
+ * The input may come from a peer, so checksums are verified and memory is bounded. That rules out
+ * libarchive 3.6, which ignores gzip's CRC and gives xz all the memory that a file asks for.
+ * digest_table.c calls it on a worker thread. */
 #pragma once
 
 #include "base/span.h"
