@@ -1,4 +1,7 @@
-/* A counting Bloom filter of IDs, and the plain bits that peers are told of it. */
+/* A counting Bloom filter of IDs, and the plain bits that peers are told of it.
+ *
+ * The filter may match an ID that was never added, but never misses one that was. overlay/
+ * exchanges it with neighbours. */
 #pragma once
 
 #include "base/id.h"

@@ -12,9 +12,9 @@ static ContentKind kind_of(const Fields *response) {
         return CONTENT_PAGE;
     if (span_starts(type, "image/") || span_starts(type, "font/"))
         return CONTENT_IMAGE;
-    bool is_text = span_starts(type, "text/") || span_ends(type, "javascript") ||
-                   span_ends(type, "json") || span_ends(type, "xml");
-    return is_text ? CONTENT_TEXT : CONTENT_OTHER;
+    bool is_script_or_data =
+        span_ends(type, "javascript") || span_ends(type, "json") || span_ends(type, "xml");
+    return span_starts(type, "text/") || is_script_or_data ? CONTENT_TEXT : CONTENT_OTHER;
 }
 
 static int64_t time_unchanged(const Fields *response, int64_t now) {

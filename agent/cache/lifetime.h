@@ -1,5 +1,7 @@
-/* Lifetimes for responses whose origin gave none (RFC 9111, 4.2.2), and for popular ones. Times are
- * milliseconds. */
+/* Lifetimes for responses whose origin gave none (RFC 9111, 4.2.2), and for popular ones.
+ *
+ * Times are milliseconds. Popularity may shorten a lifetime, but never lengthens one. record.c and
+ * node/request/ call it. */
 #pragma once
 
 #include "http/fields.h"

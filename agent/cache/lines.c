@@ -64,9 +64,11 @@ static LineLink *place_for(Lines *lines, Line *line, uint32_t holder) {
 }
 
 static bool tells_the_same(const LineLink *a, const LineLink *b) {
-    return a->distance == b->distance && a->holding.version == b->holding.version &&
-           a->holding.selection == b->holding.selection && a->holding.whole == b->holding.whole &&
-           a->holding.stale == b->holding.stale;
+    const Holding *first = &a->holding;
+    const Holding *second = &b->holding;
+    bool same_copy = first->version == second->version && first->selection == second->selection;
+    bool same_state = first->whole == second->whole && first->stale == second->stale;
+    return a->distance == b->distance && same_copy && same_state;
 }
 
 bool lines_link(Lines *lines, const Id *id, const LineLink *link) {
@@ -81,8 +83,10 @@ bool lines_link(Lines *lines, const Id *id, const LineLink *link) {
     list_append(&lines->by_age, &line->age);
     size_t before = line_replicas(line);
     LineLink *place = place_for(lines, line, link->holder);
-    if (!place || (place->distance && place->neighbour != link->neighbour &&
-                   place->distance <= link->distance))
+    if (!place)
+        return false;
+    bool known_another_way = place->distance && place->neighbour != link->neighbour;
+    if (known_another_way && place->distance <= link->distance)
         return false;
     bool changed = !tells_the_same(place, link);
     lines->far_links -= place->distance > 1;
@@ -101,7 +105,9 @@ static bool unlink_line(Lines *lines, Line *line, uint32_t holder, uint32_t neig
     size_t before = line_replicas(line);
     for (size_t i = count; i-- > 0;) {
         LineLink *link = &line->links[i];
-        if ((holder && link->holder != holder) || (neighbour && link->neighbour != neighbour))
+        if (holder && link->holder != holder)
+            continue;
+        if (neighbour && link->neighbour != neighbour)
             continue;
         lines->far_links -= link->distance > 1;
         *link = line->links[--line->count];

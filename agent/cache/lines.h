@@ -1,5 +1,8 @@
 /* Cache lines: who holds which version of an object, and through which neighbour it is reached.
- * They are kept also for objects that are not held here; the oldest go when memory runs out. */
+ *
+ * They are kept also for objects that are not held here. A line has at least one link, and one at
+ * most for each holder; the oldest lines go when all take more than LINES_MEMORY_MAX. overlay/ and
+ * node/ call it. */
 #pragma once
 
 #include "base/list.h"

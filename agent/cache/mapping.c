@@ -48,6 +48,14 @@ static void put(Mapping *mapping, MappingRow *row, MappingTable table) {
               table == MAPPING_SINGLE ? mapping->clock : youth_of(row));
 }
 
+static bool moves_up(const Mapping *mapping, const MappingRow *row, const size_t *limits) {
+    if (!row->average || row->table == MAPPING_CACHING)
+        return false;
+    MappingTable next = row->table + 1;
+    return mapping->tables[next].count < limits[next] ||
+           youth_of(row) > youth_of(worst_of(mapping, next));
+}
+
 bool mapping_note_request(Mapping *mapping, const Id *id, Id *demoted) {
     const size_t limits[] = {ADC_SINGLE_MAX, ADC_MULTIPLE_MAX, mapping->caching_max};
     mapping->clock++;
@@ -61,12 +69,7 @@ bool mapping_note_request(Mapping *mapping, const Id *id, Id *demoted) {
         row->average = row->average ? (row->average + gap) / 2 : gap;
     }
     row->last = mapping->clock;
-    MappingTable table = row->table;
-    if (row->average && table < MAPPING_CACHING &&
-        (mapping->tables[table + 1].count < limits[table + 1] ||
-         youth_of(row) > youth_of(worst_of(mapping, table + 1))))
-        table++;
-    put(mapping, row, table);
+    put(mapping, row, moves_up(mapping, row, limits) ? row->table + 1 : row->table);
 
     bool demotes = mapping->tables[MAPPING_CACHING].count > limits[MAPPING_CACHING];
     if (demotes) {

@@ -1,6 +1,8 @@
 /* The three tables of adaptive distributed caching: where each object that was asked for lately is
- * to be had, and whether it is asked for often enough to be kept here. Time is a count of requests.
- */
+ * to be had, and whether it is asked for often enough to be kept here.
+ *
+ * Each row is in exactly one table, and each table is bounded. Time is a count of requests.
+ * node/object/adc.c calls it. */
 #pragma once
 
 #include "base/table.h"

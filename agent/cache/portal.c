@@ -30,8 +30,9 @@ static bool redirects_to_login(const Url *url, const HttpResponse *response) {
     static const char *const words[] = {"login", "logon", "signin", "portal", "hotspot", "splash"};
     const char *location = fields_get(&response->fields, "Location");
     Url target;
-    if (response->status / 100 != 3 || !location || url_parse(&target, span_of(location)) ||
-        span_alike(target.host, url->host))
+    if (response->status / 100 != 3 || !location)
+        return false;
+    if (url_parse(&target, span_of(location)) || span_alike(target.host, url->host))
         return false;
     char *host = span_copy(url_bare_host(url));
     const char *query = strchr(location, '?');

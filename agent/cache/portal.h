@@ -1,5 +1,7 @@
-/* Tells a captive portal's answer from the file that was asked for. A false alarm only means that
- * a response is not kept. */
+/* Tells a captive portal's answer from the file that was asked for.
+ *
+ * A false alarm only means that a response is not kept. node/request/ asks before it keeps one, and
+ * the simulator's origin avoids such answers. */
 #pragma once
 
 #include "base/id.h"

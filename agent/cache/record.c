@@ -98,8 +98,9 @@ void record_deinit(Record *record) {
 
 /* The stored bytes depend on these, so no update changes them. */
 static bool is_tied_to_body(const Fields *stored, Span name) {
-    return describes_part(name) || span_is(name, "Content-Encoding") ||
-           (span_is(name, "ETag") && fields_find(stored, name));
+    if (span_is(name, "ETag"))
+        return fields_find(stored, name);
+    return describes_part(name) || span_is(name, "Content-Encoding");
 }
 
 void record_update(Record *record, const Key *secret, const Exchange *exchange) {
@@ -189,22 +190,29 @@ size_t record_memory(const Record *record) {
 static bool fields_agree(const Record *a, const Record *b, const char *name, bool required) {
     const char *first = fields_get(&a->response.fields, name);
     const char *second = fields_get(&b->response.fields, name);
-    return (!required && (!first || !second)) || span_alike(span_of(first), span_of(second));
+    bool is_missing = !first || !second;
+    return (is_missing && !required) || span_alike(span_of(first), span_of(second));
 }
 
 bool record_alike(const Record *a, const Record *b) {
     bool lengths_known = a->length != ENDLESS && b->length != ENDLESS;
     /* A 206 may leave out Content-Encoding (RFC 9110, 15.3.7); its length then tells. */
     bool vouched = lengths_known && a->strong && b->strong;
-    return a->response.status == b->response.status && (!lengths_known || a->length == b->length) &&
-           id_equal(&a->selection, &b->selection) &&
-           validators_agree(&a->response.fields, &b->response.fields) &&
-           fields_agree(a, b, "Content-Encoding", !vouched) &&
+    if (a->response.status != b->response.status)
+        return false;
+    if (lengths_known && a->length != b->length)
+        return false;
+    if (!id_equal(&a->selection, &b->selection))
+        return false;
+    if (!validators_agree(&a->response.fields, &b->response.fields))
+        return false;
+    return fields_agree(a, b, "Content-Encoding", !vouched) &&
            fields_agree(a, b, "Content-Type", !vouched) && fields_agree(a, b, "Location", true);
 }
 
 bool record_same(const Record *a, const Record *b) {
-    return ((a->strong && b->strong) || a->lineage == b->lineage) && record_alike(a, b);
+    bool both_strong = a->strong && b->strong;
+    return (both_strong || a->lineage == b->lineage) && record_alike(a, b);
 }
 
 bool record_stands_in(const Record *record, const Record *other, bool exact, int64_t now) {
@@ -249,8 +257,10 @@ void record_to_offer(const Record *record, int64_t now, PeerOffer *offer) {
 
 /* Reads the head that both forms share. Deinit `record` if it succeeds. */
 static bool read_head(Record *record, const PeerOffer *offer) {
-    if (offer->status < 200 || offer->status > 599 || offer->status == 206 ||
-        !offer->selection.size || offer->length >= ENDLESS)
+    bool is_final = offer->status >= 200 && offer->status <= 599;
+    if (!is_final || offer->status == 206)
+        return false;
+    if (!offer->selection.size || offer->length >= ENDLESS)
         return false;
     *record = (Record){
         .length = offer->flags & PEER_OFFER_LENGTH_KNOWN ? offer->length : ENDLESS,
@@ -267,9 +277,20 @@ static bool read_head(Record *record, const PeerOffer *offer) {
     return false;
 }
 
+static bool may_be_offered(const Record *record, int64_t now) {
+    Fields nobody = {0};
+    if (!caching_may_store(&nobody, &record->response, now))
+        return false;
+    if (caching_is_personal(&nobody, &record->response.fields))
+        return false;
+    return http_status_has_body(record->response.status) || record->length == 0;
+}
+
 bool record_from_offer(Record *record, const PeerOffer *offer, int64_t now) {
-    if (offer->fields.size > SHARED_HEAD_SIZE_MAX || offer->reason.size > KIB ||
-        offer->age < offer->resident || offer->resident >= now || !read_head(record, offer))
+    bool times_agree = offer->resident <= offer->age && offer->resident < now;
+    if (offer->fields.size > SHARED_HEAD_SIZE_MAX || offer->reason.size > KIB)
+        return false;
+    if (!times_agree || !read_head(record, offer))
         return false;
     Fields *fields = &record->response.fields;
     fields_remove_hop_by_hop(fields);
@@ -284,10 +305,7 @@ bool record_from_offer(Record *record, const PeerOffer *offer, int64_t now) {
     record->invalid_at = offer->flags & PEER_OFFER_INVALID ? record->checked_at + 1 : 0;
     record->strong = record->strong && validators_are_strong(fields, now);
     derive(record);
-    Fields nobody = {0};
-    if (caching_may_store(&nobody, &record->response, now) &&
-        !caching_is_personal(&nobody, fields) &&
-        (http_status_has_body(record->response.status) || record->length == 0))
+    if (may_be_offered(record, now))
         return true;
     record_deinit(record);
     return false;

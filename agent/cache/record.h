@@ -1,4 +1,9 @@
-/* All that is known of a cached response but its body. Times are milliseconds of wall clock. */
+/* All that is known of a cached response but its body, with the forms in which that is stored and
+ * offered.
+ *
+ * The members from `directives` on follow from the others, so the head changes only through these
+ * functions. Times are milliseconds of wall clock. node/ keeps a record for each version of an
+ * object. */
 #pragma once
 
 #include "base/crypto.h"

@@ -3,6 +3,8 @@
  * Criteria Weighted evicts the highest a/frequency + b*size + m*replicas + n*idle time. Idle time
  * grows alike for all objects, so it is kept as a clock that the store adds when an object is used:
  * priority = clock - weight - crowding. That never needs working out again, and an index finds it.
+ *
+ * Each answer depends on the arguments alone. host/store/ and node/ call it.
  */
 #pragma once
 

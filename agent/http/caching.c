@@ -48,8 +48,15 @@ static bool is_cacheable_by_default(int status) {
 }
 
 static bool is_understood(int status) {
-    return (status >= 200 && status <= 206) || (status >= 300 && status <= 303) || status == 307 ||
-           status == 308 || (status >= 400 && status <= 417) || (status >= 500 && status <= 505);
+    static const struct {
+        int first;
+        int last;
+    } ranges[] = {{200, 206}, {300, 303}, {307, 308}, {400, 417}, {500, 505}};
+    for (size_t i = 0; i < COUNT_OF(ranges); i++) {
+        if (status >= ranges[i].first && status <= ranges[i].last)
+            return true;
+    }
+    return false;
 }
 
 /* These answer something in the request other than its URL, or RFC 6585 forbids storing them. */
@@ -75,8 +82,9 @@ bool caching_may_store(const Fields *request, const HttpResponse *response, int6
     Directives directives = directives_of_response(fields);
     bool forbidden =
         directives.must_understand ? !is_understood(response->status) : directives.no_store;
-    if (forbidden || directives.is_private || is_never_stored(response->status) ||
-        directives_of_request(request).no_store || vary_matches_nothing(fields))
+    if (forbidden || directives.is_private || directives_of_request(request).no_store)
+        return false;
+    if (is_never_stored(response->status) || vary_matches_nothing(fields))
         return false;
     if (fields_get(request, "Authorization") && !caching_allows_authorization(&directives))
         return false;
@@ -92,32 +100,39 @@ bool caching_may_store(const Fields *request, const HttpResponse *response, int6
 
 bool caching_is_personal(const Fields *request, const Fields *response) {
     Directives directives = directives_of_response(response);
-    return fields_get(request, "Authorization") || caching_sets_cookie(response) ||
-           directives.is_private || directives.no_store || directives.no_cache_fields ||
-           (fields_get(request, "Cookie") && !caching_is_for_everyone(&directives));
+    if (fields_get(request, "Authorization") || caching_sets_cookie(response))
+        return true;
+    if (directives.is_private || directives.no_store || directives.no_cache_fields)
+        return true;
+    return fields_get(request, "Cookie") && !caching_is_for_everyone(&directives);
 }
 
 static bool forbids_stale(const Directives *response) {
-    return response->no_cache || response->must_revalidate || response->proxy_revalidate ||
-           response->s_maxage != DIRECTIVE_ABSENT;
+    /* 5.2.2.10: s-maxage implies proxy-revalidate. */
+    bool proxy_revalidate = response->proxy_revalidate || response->s_maxage != DIRECTIVE_ABSENT;
+    return response->no_cache || response->must_revalidate || proxy_revalidate;
 }
 
 /* Whether the request's own limits on age admit the response. */
 static bool suits(const Directives *request, const Directives *response, int64_t age,
                   int64_t lifetime) {
+    if (request->no_cache || response->no_cache)
+        return false;
+    if (request->min_fresh != DIRECTIVE_ABSENT && lifetime - age < request->min_fresh)
+        return false;
     bool spared = response->immutable && age < lifetime;
-    bool too_old = request->max_age != DIRECTIVE_ABSENT && !spared &&
-                   (request->max_age == 0 || age > request->max_age);
-    bool too_brief = request->min_fresh != DIRECTIVE_ABSENT && lifetime - age < request->min_fresh;
-    return !request->no_cache && !response->no_cache && !too_old && !too_brief;
+    if (request->max_age == DIRECTIVE_ABSENT || spared)
+        return true;
+    return request->max_age != 0 && age <= request->max_age;
 }
 
 /* Whether stale-if-error covers a server error at this age. */
 static bool covers_error(const Directives *request, const Directives *response, int64_t age,
                          int64_t lifetime) {
+    if (forbids_stale(response) || request->no_cache)
+        return false;
     int64_t allowance = max64(request->stale_if_error, response->stale_if_error);
-    return !forbids_stale(response) && !request->no_cache && allowance != DIRECTIVE_ABSENT &&
-           age - lifetime <= allowance;
+    return allowance != DIRECTIVE_ABSENT && age - lifetime <= allowance;
 }
 
 Reuse caching_reuse(const Directives *request, const Directives *response, int64_t age,

@@ -1,4 +1,7 @@
-/* What RFC 9111 lets a shared cache keep, and for how long. Times are milliseconds. */
+/* What RFC 9111 lets a shared cache keep, and for how long.
+ *
+ * Each answer depends on the arguments alone, and times are milliseconds. cache/record.c and node/
+ * call it. */
 #pragma once
 
 #include "http/directives.h"

@@ -41,9 +41,11 @@ static bool take_weekday(Span *rest) {
 }
 
 static bool take_clock(Span *rest, struct tm *date) {
-    return take(rest, " ") && take_digits(rest, 2, &date->tm_hour) && take(rest, ":") &&
-           take_digits(rest, 2, &date->tm_min) && take(rest, ":") &&
-           take_digits(rest, 2, &date->tm_sec) && take(rest, " ");
+    if (!take(rest, " ") || !take_digits(rest, 2, &date->tm_hour))
+        return false;
+    if (!take(rest, ":") || !take_digits(rest, 2, &date->tm_min))
+        return false;
+    return take(rest, ":") && take_digits(rest, 2, &date->tm_sec) && take(rest, " ");
 }
 
 static struct tm calendar_of(int64_t time) {
@@ -59,21 +61,31 @@ static int full_year(int two_digits, int64_t now) {
     return latest - (latest - two_digits) % 100;
 }
 
+static bool take_month_between(Span *rest, const char *separator, struct tm *date) {
+    return take(rest, separator) && take_month(rest, date) && take(rest, separator);
+}
+
+/* Sun Nov  6 08:49:37 1994, after the weekday. */
+static bool take_asctime(Span *rest, struct tm *date, int *year) {
+    if (!take_month_between(rest, " ", date))
+        return false;
+    size_t day_digits = take(rest, " ") ? 1 : 2;
+    return take_digits(rest, day_digits, &date->tm_mday) && take_clock(rest, date) &&
+           take_digits(rest, 4, year);
+}
+
 static bool take_date(Span *rest, int64_t now, struct tm *date, int *year) {
     if (!take_weekday(rest))
         return false;
-    if (take(rest, " ")) /* Sun Nov  6 08:49:37 1994 */
-        return take_month(rest, date) && take(rest, " ") &&
-               take_digits(rest, take(rest, " ") ? 1 : 2, &date->tm_mday) &&
-               take_clock(rest, date) && take_digits(rest, 4, year);
+    if (span_starts(*rest, " "))
+        return take_asctime(rest, date, year);
     if (!take(rest, ", ") || !take_digits(rest, 2, &date->tm_mday))
         return false;
-    if (take(rest, "-")) { /* Sunday, 06-Nov-94 08:49:37 GMT */
-        if (!take_month(rest, date) || !take(rest, "-") || !take_digits(rest, 2, year))
+    if (span_starts(*rest, "-")) { /* Sunday, 06-Nov-94 08:49:37 GMT */
+        if (!take_month_between(rest, "-", date) || !take_digits(rest, 2, year))
             return false;
         *year = full_year(*year, now);
-    } else if (!take(rest, " ") || !take_month(rest, date) || !take(rest, " ") ||
-               !take_digits(rest, 4, year)) {
+    } else if (!take_month_between(rest, " ", date) || !take_digits(rest, 4, year)) {
         return false;
     }
     return take_clock(rest, date) && take(rest, "GMT");
@@ -85,8 +97,9 @@ bool http_date_parse(const char *value, int64_t now, int64_t *time) {
     int year = 0;
     if (!take_date(&rest, now, &date, &year) || rest.size)
         return false;
-    if (date.tm_mday < 1 || date.tm_mday > 31 || date.tm_hour > 23 || date.tm_min > 59 ||
-        date.tm_sec > 60)
+    if (date.tm_mday < 1 || date.tm_mday > 31)
+        return false;
+    if (date.tm_hour > 23 || date.tm_min > 59 || date.tm_sec > 60)
         return false;
     date.tm_year = year - 1900;
     *time = (int64_t)timegm(&date) * SECOND;

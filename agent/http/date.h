@@ -1,3 +1,7 @@
+/* Reads and writes HTTP's dates.
+ *
+ * Times are milliseconds since 1970 in UTC, whatever the locale and time zone. Every layer that
+ * handles header fields calls it. */
 #pragma once
 
 #include "http/fields.h"

@@ -1,4 +1,7 @@
-/* Cache-Control (RFC 9111, 5.2; RFC 5861; RFC 8246). */
+/* Reads Cache-Control (RFC 9111, 5.2; RFC 5861; RFC 8246).
+ *
+ * Reading never fails: a malformed time counts as 0, and a malformed list still forbids what it
+ * names. caching.c, cache/record.c and node/ call it. */
 #pragma once
 
 #include "http/fields.h"

@@ -4,7 +4,8 @@
 #include "base/limits.h"
 
 bool http_is_token_char(char c) {
-    return ascii_is_letter(c) || ascii_is_digit(c) || (c && strchr("-!#$%&'*+.^_`|~", c));
+    bool is_mark = c && strchr("-!#$%&'*+.^_`|~", c);
+    return ascii_is_letter(c) || ascii_is_digit(c) || is_mark;
 }
 
 bool http_is_token(Span span) {

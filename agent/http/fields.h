@@ -1,4 +1,7 @@
-/* Header fields, in the order and spelling in which they came. A zeroed Fields is empty. */
+/* Header fields, in the order and spelling in which they came.
+ *
+ * A Fields owns its names and values, and is empty when zeroed. A value never holds CR, LF or NUL,
+ * so it can be written out as it is. Every layer from here up calls it. */
 #pragma once
 
 #include "base/text.h"

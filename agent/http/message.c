@@ -76,7 +76,9 @@ static int64_t declared_length(const Fields *fields) {
     Members members = fields_members(fields, span_of("Content-Length"));
     for (Span member; members_next(&members, &member);) {
         int64_t value = span_number(member, ENDLESS);
-        if (value < 0 || value == ENDLESS || (length >= 0 && value != length))
+        if (value < 0 || value == ENDLESS)
+            return -1;
+        if (length >= 0 && value != length)
             return -1;
         length = value;
     }

@@ -1,3 +1,7 @@
+/* The heads of requests and responses, and how a response's body ends.
+ *
+ * A head owns its strings and fields. Framing that contradicts itself is an error, never a guess.
+ * The proxy makes heads, and node/ and cache/ read them. */
 #pragma once
 
 #include "http/fields.h"

@@ -1,4 +1,7 @@
-/* Header fields in few bytes: common names as numbers, and dates as seconds (docs/protocol.md). */
+/* Header fields in few bytes: common names as numbers, and dates as seconds.
+ *
+ * The form is part of the peer protocol. Fields unpack letter for letter, and unpacking refuses
+ * more than SHARED_HEAD_SIZE_MAX. node/serve/ packs offers, and node/lookup/ unpacks them. */
 #pragma once
 
 #include "base/text.h"

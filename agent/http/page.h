@@ -1,4 +1,7 @@
-/* The pages that the agent gives when it cannot give what was asked for. */
+/* The pages that the agent gives when it cannot give what was asked for.
+ *
+ * The cause is escaped, since it may quote a client or an origin, and no cache may store the page.
+ * node/ and host/ make failures, and the proxy writes them. */
 #pragma once
 
 #include "base/text.h"

@@ -61,7 +61,9 @@ bool content_range_parse(const Fields *response, Extent *part, int64_t *length) 
     part->start = span_number(span_cut(&rest, '-'), ENDLESS);
     part->end = span_number(span_cut(&rest, '/'), ENDLESS) + 1;
     *length = span_number(rest, ENDLESS);
-    return part->start >= 0 && part->start < part->end && part->end <= *length && *length < ENDLESS;
+    if (part->start < 0 || *length >= ENDLESS)
+        return false;
+    return part->start < part->end && part->end <= *length;
 }
 
 void content_range_write(Text *out, Extent part, int64_t length) {

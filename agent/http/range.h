@@ -1,4 +1,7 @@
-/* Byte ranges (RFC 9110, 14). */
+/* Byte ranges (RFC 9110, 14).
+ *
+ * Every part that it gives is not empty and lies inside the body. node/ calls it for clients'
+ * requests and origins' answers. */
 #pragma once
 
 #include "base/extents.h"

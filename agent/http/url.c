@@ -14,10 +14,16 @@ static bool parse_address(Span text, int family, void *address) {
     return inet_pton(family, copy, address) == 1;
 }
 
+static bool is_host_char(char c) {
+    if (ascii_is_letter(c) || ascii_is_digit(c))
+        return true;
+    bool is_beyond_ascii = c & 0x80;
+    return is_beyond_ascii || (c && strchr("-._~", c));
+}
+
 static bool is_host_name(Span host) {
     for (size_t i = 0; i < host.size; i++) {
-        char c = host.data[i];
-        if (!ascii_is_letter(c) && !ascii_is_digit(c) && !(c & 0x80) && !(c && strchr("-._~", c)))
+        if (!is_host_char(host.data[i]))
             return false;
     }
     return host.size > 0;
@@ -89,13 +95,18 @@ static void write_origin(const Url *url, Text *out) {
     }
 }
 
+/* `at` has three characters or more. */
+static bool is_escape_at(const char *at) {
+    return at[0] == '%' && ascii_is_hex(at[1]) && ascii_is_hex(at[2]);
+}
+
 void url_write_normal(const Url *url, Text *out) {
     write_origin(url, out);
     size_t start = out->size;
     url_write_path(url, out);
     for (size_t i = start; i + 2 < out->size; i++) {
         char *escape = out->data + i;
-        if (escape[0] != '%' || !ascii_is_hex(escape[1]) || !ascii_is_hex(escape[2]))
+        if (!is_escape_at(escape))
             continue;
         for (size_t digit = 1; digit <= 2; digit++)
             escape[digit] =
@@ -110,8 +121,7 @@ static int hex_value(char digit) {
 void url_write_decoded(Span escaped, Text *out) {
     for (size_t i = 0; i < escaped.size; i++) {
         const char *at = escaped.data + i;
-        bool is_escape =
-            at[0] == '%' && i + 2 < escaped.size && ascii_is_hex(at[1]) && ascii_is_hex(at[2]);
+        bool is_escape = i + 2 < escaped.size && is_escape_at(at);
         text_add_char(out, (char)(is_escape ? hex_value(at[1]) * 16 + hex_value(at[2]) : at[0]));
         i += is_escape ? 2 : 0;
     }
@@ -185,15 +195,21 @@ Span url_bare_host(const Url *url) {
 }
 
 static bool ipv4_is_local(const uint8_t *bytes) {
-    return bytes[0] == 127 || bytes[0] == 0 || (bytes[0] == 169 && bytes[1] == 254);
+    bool is_link_local = bytes[0] == 169 && bytes[1] == 254;
+    return bytes[0] == 127 || bytes[0] == 0 || is_link_local;
+}
+
+static bool ipv6_is_local(const struct in6_addr *address) {
+    if (IN6_IS_ADDR_V4MAPPED(address))
+        return ipv4_is_local(address->s6_addr + 12);
+    return IN6_IS_ADDR_LOOPBACK(address) || IN6_IS_ADDR_UNSPECIFIED(address) ||
+           IN6_IS_ADDR_LINKLOCAL(address);
 }
 
 bool host_is_local(Span host) {
     struct in6_addr six;
     if (parse_address(host, AF_INET6, &six))
-        return IN6_IS_ADDR_LOOPBACK(&six) || IN6_IS_ADDR_UNSPECIFIED(&six) ||
-               IN6_IS_ADDR_LINKLOCAL(&six) ||
-               (IN6_IS_ADDR_V4MAPPED(&six) && ipv4_is_local(six.s6_addr + 12));
+        return ipv6_is_local(&six);
     /* inet_aton also takes the short and numeric spellings that resolvers take, such as 127.1. */
     char *copy = span_copy(host);
     struct in_addr four;

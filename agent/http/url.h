@@ -1,5 +1,7 @@
-/* Absolute URLs as proxies get them. Paths are never rewritten: only the origin knows which
- * spellings mean the same. */
+/* Absolute URLs as proxies get them.
+ *
+ * A Url owns nothing. Paths are never rewritten: only the origin knows which spellings mean the
+ * same. Every layer from here up calls it. */
 #pragma once
 
 #include "base/text.h"

@@ -47,8 +47,8 @@ bool validators_agree(const Fields *a, const Fields *b) {
     Span modified_b = value_of(b, "Last-Modified");
     if (!span_equal(etag, value_of(b, "ETag")))
         return false;
-    return span_equal(modified_a, modified_b) ||
-           (etag.size && !(modified_a.size && modified_b.size));
+    bool both_dated = modified_a.size && modified_b.size;
+    return span_equal(modified_a, modified_b) || (etag.size && !both_dated);
 }
 
 bool conditions_present(const Fields *request) {
@@ -66,10 +66,11 @@ bool conditions_unmodified(const Fields *request, const Fields *stored, int64_t 
     }
     int64_t since = 0;
     int64_t modified = 0;
-    return http_date_of(request, "If-Modified-Since", now, &since) &&
-           (http_date_of(stored, "Last-Modified", now, &modified) ||
-            http_date_of(stored, "Date", now, &modified)) &&
-           modified <= since;
+    if (!http_date_of(request, "If-Modified-Since", now, &since))
+        return false;
+    bool is_dated = http_date_of(stored, "Last-Modified", now, &modified) ||
+                    http_date_of(stored, "Date", now, &modified);
+    return is_dated && modified <= since;
 }
 
 bool conditions_allow_range(const Fields *request, const Fields *stored, bool strong, int64_t now) {
@@ -84,8 +85,10 @@ bool conditions_allow_range(const Fields *request, const Fields *stored, bool st
     if (!http_date_parse(condition, now, &asked) ||
         !http_date_of(stored, "Last-Modified", now, &modified) || asked != modified)
         return false;
-    return strong || (fields_get(stored, "ETag") && http_date_of(stored, "Date", now, &date) &&
-                      date - modified >= SECOND);
+    if (strong)
+        return true;
+    return fields_get(stored, "ETag") && http_date_of(stored, "Date", now, &date) &&
+           date - modified >= SECOND;
 }
 
 void conditions_replace(Fields *request, const Fields *stored) {

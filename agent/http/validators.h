@@ -1,4 +1,6 @@
-/* ETag, Last-Modified, and the conditions that requests put on them (RFC 9110, 8.8 and 13). */
+/* ETag, Last-Modified, and the conditions that requests put on them (RFC 9110, 8.8 and 13).
+ *
+ * A weak ETag never admits a range. cache/record.c, node/ and the simulator's origin call it. */
 #pragma once
 
 #include "http/fields.h"

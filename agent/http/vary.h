@@ -1,4 +1,7 @@
-/* Which requests a response is for (RFC 9111, 4.1). */
+/* Which requests a response is for (RFC 9111, 4.1).
+ *
+ * Two requests get the same selection only if the fields that Vary names mean the same in both.
+ * caching.c and cache/record.c call it. */
 #pragma once
 
 #include "http/fields.h"

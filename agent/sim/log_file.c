@@ -50,14 +50,16 @@ static bool refill(LogFile *file) {
 }
 
 /* A log begins with a byte order mark or with ASCII, which has a zero byte in UTF-16. */
+static bool may_begin_utf16(uint8_t high, uint8_t low) {
+    return high ? (high << 8 | low) == BYTE_ORDER_MARK : low != 0;
+}
+
 static Encoding encoding_of(const uint8_t *start, size_t size) {
     if (size < 2)
         return ENCODING_BYTES;
-    if ((start[0] == 0xff && start[1] == 0xfe) || (start[0] && !start[1]))
+    if (may_begin_utf16(start[1], start[0]))
         return ENCODING_UTF16_LITTLE;
-    if ((start[0] == 0xfe && start[1] == 0xff) || (!start[0] && start[1]))
-        return ENCODING_UTF16_BIG;
-    return ENCODING_BYTES;
+    return may_begin_utf16(start[0], start[1]) ? ENCODING_UTF16_BIG : ENCODING_BYTES;
 }
 
 LogFile *log_file_open(const char *path) {

@@ -1,4 +1,7 @@
-/* The lines of a text file that may be gzipped, in UTF-8 or UTF-16, with any kind of line end. */
+/* The lines of a text file that may be gzipped, in UTF-8 or UTF-16, with any kind of line end.
+ *
+ * It holds one block and one line, however large the file is, and reads it only once, so a pipe
+ * will do. log_trace.c calls it. */
 #pragma once
 
 #include "base/span.h"
