@@ -100,25 +100,37 @@ bool lines_link(Lines *lines, const Id *id, const LineLink *link) {
     return changed;
 }
 
+/* The last link takes the place of the one removed. */
+static void remove_link(Lines *lines, Line *line, size_t index) {
+    lines->far_links -= line->links[index].distance > 1;
+    line->links[index] = line->links[--line->count];
+}
+
+/* Reports that links have gone, and frees a line that has none left. Returns whether it remains. */
+static bool report_removal(Lines *lines, Line *line, size_t replicas_before) {
+    Id id = line->item.key;
+    size_t replicas = line_replicas(line);
+    bool remains = line->count > 0;
+    if (!remains)
+        drop(lines, line);
+    lines->changed(lines->context, &id, replicas_before, replicas);
+    return remains;
+}
+
 static bool unlink_line(Lines *lines, Line *line, uint32_t holder, uint32_t neighbour) {
     size_t count = line->count;
     size_t before = line_replicas(line);
     for (size_t i = count; i-- > 0;) {
-        LineLink *link = &line->links[i];
+        const LineLink *link = &line->links[i];
         if (holder && link->holder != holder)
             continue;
         if (neighbour && link->neighbour != neighbour)
             continue;
-        lines->far_links -= link->distance > 1;
-        *link = line->links[--line->count];
+        remove_link(lines, line, i);
     }
     if (count == line->count)
         return false;
-    Id id = line->item.key;
-    size_t now = line_replicas(line);
-    if (!line->count)
-        drop(lines, line);
-    lines->changed(lines->context, &id, before, now);
+    report_removal(lines, line, before);
     return true;
 }
 
@@ -136,10 +148,13 @@ bool lines_unlink(Lines *lines, const Id *id, uint32_t holder, uint32_t neighbou
 void lines_prune(Lines *lines, bool (*goes)(void *context, const Id *id, const LineLink *link),
                  void *context) {
     LIST_EACH (line, &lines->by_age, Line, age) {
-        /* The line goes with its last link, which is then the first. */
         for (size_t i = line->count; i-- > 0;) {
-            if (goes(context, &line->item.key, &line->links[i]))
-                unlink_line(lines, line, line->links[i].holder, 0);
+            if (!goes(context, &line->item.key, &line->links[i]))
+                continue;
+            size_t before = line_replicas(line);
+            remove_link(lines, line, i);
+            if (!report_removal(lines, line, before))
+                break;
         }
     }
 }
