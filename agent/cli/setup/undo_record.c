@@ -92,7 +92,8 @@ void undo_record_close(UndoRecord *record) {
 }
 
 static bool become(const struct passwd *user) {
-    char *path = alloc_string(getenv("PATH") ? getenv("PATH") : "/usr/bin:/bin");
+    const char *inherited = getenv("PATH");
+    char *path = alloc_string(inherited ? inherited : "/usr/bin:/bin");
     char *runtime = string_printf("/run/user/%u", user->pw_uid);
     clearenv();
     setenv("PATH", path, 1);
