@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* A broken invariant must stop the agent before it serves wrong bytes, in a release too. */
 #ifdef NDEBUG
@@ -13,10 +14,29 @@
 #define OWNER_OF(pointer, Type, member) ((Type *)(void *)((char *)(pointer)-offsetof(Type, member)))
 #define NEW(Type) ((Type *)alloc_zeroed(sizeof(Type)))
 
-void *alloc_raw(size_t size) __attribute__((malloc, returns_nonnull));
-void *alloc_zeroed(size_t size) __attribute__((malloc, returns_nonnull));
-void *alloc_resize(void *memory, size_t size) __attribute__((returns_nonnull));
-char *alloc_string(const char *string) __attribute__((malloc, returns_nonnull));
+/* These are inline because the static analyser finds leaks only where it sees the allocation. */
+
+static inline void *alloc_checked(void *memory) {
+    if (!memory)
+        abort();
+    return memory;
+}
+
+static inline void *alloc_raw(size_t size) {
+    return alloc_checked(malloc(size ? size : 1));
+}
+
+static inline void *alloc_zeroed(size_t size) {
+    return alloc_checked(calloc(1, size ? size : 1));
+}
+
+static inline void *alloc_resize(void *memory, size_t size) {
+    return alloc_checked(realloc(memory, size ? size : 1));
+}
+
+static inline char *alloc_string(const char *string) {
+    return alloc_checked(strdup(string));
+}
 
 /* Returns `items`, moved if need be, with room for one more than `count`. */
 void *alloc_grow(void *items, size_t count, size_t *capacity, size_t item_size)
