@@ -35,6 +35,13 @@ static void on_query(Node *node, Peer *from, PeerMessage *message) {
         queries_receive(node, back, message);
 }
 
+static void on_offer(Node *node, Peer *from, PeerMessage *message) {
+    if (node->paused || peer_is_shunned(from, message->hops > 0))
+        return;
+    if (!offers_receive(node, from, message) && node_serves(node))
+        flood_relay_offer(&node->overlay.flood, from, message);
+}
+
 static void on_get(Node *node, Peer *from, const PeerMessage *message) {
     Id transfer = id_of_bytes(message->transfer.data);
     if (!node_serves(node))
@@ -77,9 +84,7 @@ static void dispatch(Node *node, Peer *peer, PeerMessage message) {
         break;
     case PEER_OFFER:
     case PEER_PARCEL:
-        if (!node->paused && !peer_is_shunned(peer, message.hops > 0) &&
-            !offers_receive(node, peer, &message) && node_serves(node))
-            flood_relay_offer(&node->overlay.flood, peer, &message);
+        on_offer(node, peer, &message);
         break;
     case PEER_GET:
         on_get(node, peer, &message);

@@ -72,12 +72,15 @@ void schedule_on_line_changed(void *context, const Id *id, size_t before, size_t
     Entry *entry = TABLE_FIND(&node->entries, id, Entry, item);
     coherency_on_line_changed(node, id);
     /* Somebody that our query missed has it, or is getting it too. */
-    if (entry && entry->rank && now >= before && (now > before || list_is_empty(&entry->offers)) &&
-        is_fetching(entry))
+    bool is_sought = entry && entry->rank;
+    bool is_first_word = is_sought && now == before && list_is_empty(&entry->offers);
+    bool is_news = is_first_word || (is_sought && now > before);
+    if (is_news && is_fetching(entry))
         search_again(entry);
     int64_t crowding = replacement_crowding(node->config.replacement, now);
-    if (crowding == replacement_crowding(node->config.replacement, before) ||
-        (entry && entry->state == ENTRY_LOADED && list_is_empty(&entry->fills)))
+    if (crowding == replacement_crowding(node->config.replacement, before))
+        return;
+    if (entry && entry->state == ENTRY_LOADED && list_is_empty(&entry->fills))
         return;
     StoreOp *op = store_op_new(STORE_CROWD, NULL, NULL);
     op->id = *id;

@@ -99,8 +99,9 @@ bool origin_head_extent(const OriginHead *head, Extent *part, int64_t *length) {
 
 bool origin_head_is_plain_body(const OriginHead *head) {
     const char *coding = fields_get(&head->response.fields, "Content-Encoding");
-    return (head->response.status == 200 || head->response.status == 206) &&
-           (!coding || span_is(span_of(coding), "identity"));
+    if (coding && !span_is(span_of(coding), "identity"))
+        return false;
+    return head->response.status == 200 || head->response.status == 206;
 }
 
 enum {

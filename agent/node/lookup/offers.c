@@ -25,7 +25,9 @@ static void read_held(WireBytes numbers, int64_t length, Extents *held) {
     int64_t gap = 0;
     int64_t size = 0;
     while (held->count < OFFER_EXTENTS_MAX && wire_take_number(&numbers, &gap) &&
-           wire_take_number(&numbers, &size) && end + gap + size <= length) {
+           wire_take_number(&numbers, &size)) {
+        if (end + gap + size > length)
+            return;
         extents_add(held, end + gap, end + gap + size);
         end += gap + size;
     }
@@ -93,8 +95,8 @@ static void step_back(Entry *entry, const Offer *offer) {
     int64_t ours = 0;
     LIST_EACH (fill, &entry->fills, Fill, member)
         ours = max64(ours, fill->retired ? 0 : extents_size(&fill->held));
-    if (entry->pursuit && offer->rank > entry->rank && list_is_empty(&entry->askers) &&
-        extents_size(&offer->held) > ours)
+    bool is_newcomer = entry->pursuit && list_is_empty(&entry->askers);
+    if (is_newcomer && offer->rank > entry->rank && extents_size(&offer->held) > ours)
         entry->rank = peers_draw_rank_after(peers, offer->rank);
 }
 
@@ -198,9 +200,11 @@ bool offers_receive(Node *node, Peer *from, const PeerMessage *message) {
 
 static bool is_reachable(const Offer *offer, const Node *node) {
     const Peer *peer = peers_find(&node->overlay.peers, offer->peer);
-    return offer->state != OFFER_FAILED && !node->paused && peer &&
-           (offer->state != OFFER_SILENT || peer->heard_at > offer->used_at) &&
-           !peer_is_shunned(peer, offer->hops > 0);
+    if (offer->state == OFFER_FAILED || node->paused || !peer)
+        return false;
+    if (offer->state == OFFER_SILENT && peer->heard_at <= offer->used_at)
+        return false;
+    return !peer_is_shunned(peer, offer->hops > 0);
 }
 
 static bool is_better(const Offer *offer, const Offer *other, const Demand *demand, int64_t now) {
@@ -233,9 +237,10 @@ Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Dem
     LIST_EACH (offer, &entry->offers, Offer, member) {
         bool is_selected = record_selected_by(&offer->record, &entry->secret, request);
         offer->is_amiss |= !is_selected || record_reuse(&offer->record, demand, now) != REUSE_FRESH;
-        if (is_selected && is_reachable(offer, entry->node) &&
-            entry_may_lend(&offer->record, request) &&
-            (!best || is_better(offer, best, demand, now)))
+        if (!is_selected || !is_reachable(offer, entry->node) ||
+            !entry_may_lend(&offer->record, request))
+            continue;
+        if (!best || is_better(offer, best, demand, now))
             best = offer;
     }
     if (!best)
@@ -274,8 +279,9 @@ Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Dem
 }
 
 bool offer_suits(const Offer *offer, const Fill *fill) {
-    if (!is_reachable(offer, fill->node) || fill->record.personal || !verify_admits_peers(fill) ||
-        (offer->record.length == ENDLESS && fill->record.length != ENDLESS))
+    if (!is_reachable(offer, fill->node) || fill->record.personal || !verify_admits_peers(fill))
+        return false;
+    if (offer->record.length == ENDLESS && fill->record.length != ENDLESS)
         return false;
     if (fill_is_spliceable(fill))
         return record_same(&fill->record, &offer->record);
@@ -283,7 +289,8 @@ bool offer_suits(const Offer *offer, const Fill *fill) {
 }
 
 bool offer_leads(const Offer *offer, const Entry *entry, int64_t offset) {
-    return offer->rank && offer->rank < entry->rank && offset < offer->coming.end &&
-           (offset >= offer->coming.start ||
-            extents_next_gap(&offer->held, offset) >= offer->coming.start);
+    if (!offer->rank || offer->rank >= entry->rank || offset >= offer->coming.end)
+        return false;
+    return offset >= offer->coming.start ||
+           extents_next_gap(&offer->held, offset) >= offer->coming.start;
 }

@@ -97,8 +97,10 @@ static size_t pick_holders(Node *node, const Line *line, size_t wanted,
         for (size_t i = 0; i < line->count && count < wanted; i++) {
             size_t index = (first + i) % line->count;
             const LineLink *link = &line->links[index];
-            bool fits = demerits[index] == demerit && link->distance <= node->config.query_ttl &&
-                        (demerit <= QUERY_TTL_MAX || !count);
+            bool is_last_resort = demerit > QUERY_TTL_MAX;
+            if (is_last_resort && count)
+                continue;
+            bool fits = demerits[index] == demerit && link->distance <= node->config.query_ttl;
             for (size_t j = 0; j < count; j++)
                 fits &= picked[j]->neighbour != link->neighbour;
             if (fits && gossip_expect_holder(&node->overlay.gossip, link))
@@ -290,8 +292,8 @@ bool scheme_ask_beyond(Entry *entry) {
 bool scheme_explore(Entry *entry) {
     Overlay *overlay = &entry->node->overlay;
     const NeighbourConfig *config = &overlay->neighbours.config;
-    if (!overlay->neighbours.count || !config->explore_percent ||
-        (config->count < 0 && peers_scheme(&overlay->peers) == LOOKUP_INTER_S))
+    bool is_off_by_default = config->count < 0 && peers_scheme(&overlay->peers) == LOOKUP_INTER_S;
+    if (!overlay->neighbours.count || !config->explore_percent || is_off_by_default)
         return false;
     Id proof;
     PeerMessage query = query_by_hand(entry, &proof);

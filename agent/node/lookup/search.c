@@ -76,8 +76,9 @@ static bool may_query(Entry *entry, int64_t pause) {
     bool could_take = entry->digest.kind || !verify_is_strict(entry);
     LIST_EACH (fill, &entry->fills, Fill, member)
         could_take |= verify_admits_peers(fill);
-    if (!could_take || node->paused || !node->overlay.peers.up_count ||
-        (entry->searched_at && node_now(node) - entry->searched_at < pause))
+    if (!could_take || node->paused || !node->overlay.peers.up_count)
+        return false;
+    if (entry->searched_at && node_now(node) - entry->searched_at < pause)
         return false;
     entry->searched_at = node_now(node);
     return true;

@@ -14,7 +14,8 @@ static Fill *foremost(const Entry *entry) {
 
 void announce_assume_done(Entry *entry) {
     Fill *fill = foremost(entry);
-    if (fill && !entry->announced.version && fill->persist.has_row && list_is_empty(&fill->sources))
+    bool is_from_store = fill && fill->persist.has_row && list_is_empty(&fill->sources);
+    if (is_from_store && !entry->announced.version)
         entry->announced = holding_of_fill(fill);
 }
 
@@ -38,12 +39,13 @@ void announce_entry(Entry *entry) {
         is_first &= line->links[i].holding.version != holding.version;
     /* Nor is a small body worth telling of twice where it has been sought, and not flooded. */
     bool is_brief = entry->pursuit && fill && fill->record.length < DIRECTED_FLOOD_SIZE;
-    if (fill && (!is_first || is_brief) && !told->version && !holding.whole &&
-        !list_is_empty(&fill->sources))
+    bool is_arriving = fill && !holding.whole && !list_is_empty(&fill->sources);
+    bool can_wait = !is_first || is_brief;
+    if (is_arriving && can_wait && !told->version)
         return;
     /* To wake every peer at once costs more than a small body that might cross twice. */
-    bool is_urgent = is_first && told->version != holding.version &&
-                     (entry->pursuit || fill->record.length > RACE_LEAD);
+    bool is_new = is_first && told->version != holding.version;
+    bool is_urgent = is_new && (entry->pursuit || fill->record.length > RACE_LEAD);
     overlay_tell(&entry->node->overlay, &entry->item.key, fill ? &holding : NULL, is_urgent);
     *told = holding;
 }

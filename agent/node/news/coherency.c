@@ -86,10 +86,12 @@ static bool others_differ(const Entry *entry, const Holding *holding) {
 void coherency_on_fetched(Fill *fill, bool replaces) {
     /* Digests tell of no versions, so whoever may hold it is told of this one. */
     LookupScheme scheme = peers_scheme(&fill->node->overlay.peers);
-    bool is_blind = scheme != LOOKUP_FLOOD && scheme != LOOKUP_DIRECTED &&
-                    (!fill->entry->searched_at || !list_is_empty(&fill->entry->offers));
-    if (!fill_is_shareable(fill) ||
-        (!replaces && !is_blind && !line_of(fill->node, &fill->entry->item.key)))
+    bool knows_versions = scheme == LOOKUP_FLOOD || scheme == LOOKUP_DIRECTED;
+    bool may_be_held = !fill->entry->searched_at || !list_is_empty(&fill->entry->offers);
+    bool is_blind = !knows_versions && may_be_held;
+    if (!fill_is_shareable(fill))
+        return;
+    if (!replaces && !is_blind && !line_of(fill->node, &fill->entry->item.key))
         return;
     Holding holding = holding_of_fill(fill);
     /* Without a validator, every response of a crowd would seem to outdate the others. */
@@ -101,8 +103,9 @@ void coherency_on_fetched(Fill *fill, bool replaces) {
 }
 
 void coherency_on_confirmed(Fill *fill, int64_t age) {
-    if (!fill_is_shareable(fill) || fill->retired ||
-        (knows_all_lines(fill->node) && !line_of(fill->node, &fill->entry->item.key)))
+    if (!fill_is_shareable(fill) || fill->retired)
+        return;
+    if (knows_all_lines(fill->node) && !line_of(fill->node, &fill->entry->item.key))
         return;
     /* Some clients validate every time; a copy that was nearly new is not worth the news. */
     const Record *record = &fill->record;
@@ -157,8 +160,10 @@ static void outdate(Fill *fill, const Holding *news, int64_t margin) {
 
 void coherency_check(Fill *fill) {
     const Line *line = line_of(fill->node, &fill->entry->item.key);
-    if (!line || fill->node->config.coherency == COHERENCY_TTL || !list_is_empty(&fill->sources) ||
-        record_is_invalid(&fill->record) || !fill_is_shareable(fill))
+    if (!line || fill->node->config.coherency == COHERENCY_TTL)
+        return;
+    if (!list_is_empty(&fill->sources) || record_is_invalid(&fill->record) ||
+        !fill_is_shareable(fill))
         return;
     for (size_t i = 0; i < line->count; i++) {
         if (!line->links[i].holding.stale)
@@ -172,9 +177,11 @@ static void refresh(Fill *fill, Record *news) {
     Record *record = &fill->record;
     int64_t ours = 0;
     int64_t theirs = 0;
-    if (!fill_is_shareable(fill) || record->by_digest || verify_is_strict(fill->entry) ||
-        !record_same(record, news) ||
-        !http_date_of(&record->response.fields, "Date", record->checked_at, &ours) ||
+    if (!fill_is_shareable(fill) || record->by_digest || verify_is_strict(fill->entry))
+        return;
+    if (!record_same(record, news))
+        return;
+    if (!http_date_of(&record->response.fields, "Date", record->checked_at, &ours) ||
         !http_date_of(&news->response.fields, "Date", record->checked_at, &theirs) ||
         theirs <= ours)
         return;
@@ -218,8 +225,9 @@ void coherency_receive(Node *node, Peer *from, PeerMessage *message) {
     Id id = id_of_bytes(message->id.data);
     if (!node_serves(node))
         message->ttl = 0;
-    if (!steer_receive(&node->overlay, from, message) || node->config.coherency == COHERENCY_TTL ||
-        !entry_is_within_reach(node, &id) || message->sealed.size > 2 * SHARED_HEAD_SIZE_MAX)
+    if (!steer_receive(&node->overlay, from, message) || node->config.coherency == COHERENCY_TTL)
+        return;
+    if (!entry_is_within_reach(node, &id) || message->sealed.size > 2 * SHARED_HEAD_SIZE_MAX)
         return;
     WireBytes holdings = message->lines;
     PeerLine line;

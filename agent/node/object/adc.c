@@ -11,8 +11,9 @@ static uint32_t own_tag(const Node *node) {
 }
 
 static bool fetches_for_us(const Peer *peer) {
-    return peer->discovered && peer_serves(peer) && peer_scheme(peer) == LOOKUP_ADC &&
-           !peer_is_shunned(peer, false);
+    if (!peer->discovered || !peer_serves(peer))
+        return false;
+    return peer_scheme(peer) == LOOKUP_ADC && !peer_is_shunned(peer, false);
 }
 
 void adc_note_request(Entry *entry) {

@@ -41,16 +41,25 @@ static void on_patience(Timer *timer) {
     set_state(OWNER_OF(timer, Entry, patience), ENTRY_LATE);
 }
 
+static bool may_give_way(const Fill *fill, const Fill *loaded) {
+    if (!fill_is_spliceable(fill) || !fill_is_spliceable(loaded))
+        return false;
+    /* Its clients were promised the origin's own bytes, or verified ones. */
+    if (fill->exact || fill->verification.hasher || loaded->record.tainted)
+        return false;
+    return record_same(&fill->record, &loaded->record) &&
+           fill->record.personal == loaded->record.personal;
+}
+
 /* A fill that began while the store was slow gives way to the stored one if they are one version.
  */
 static void settle_twins(Entry *entry, Fill *loaded) {
     LIST_EACH (fill, &entry->fills, Fill, member) {
-        if (fill == loaded || fill->retired || loaded->retired ||
-            !id_equal(&fill->record.selection, &loaded->record.selection))
+        if (fill == loaded || fill->retired || loaded->retired)
             continue;
-        if (record_same(&fill->record, &loaded->record) && fill_is_spliceable(fill) &&
-            fill_is_spliceable(loaded) && fill->record.personal == loaded->record.personal &&
-            !fill->exact && !fill->verification.hasher && !loaded->record.tainted) {
+        if (!id_equal(&fill->record.selection, &loaded->record.selection))
+            continue;
+        if (may_give_way(fill, loaded)) {
             record_refresh(&loaded->record, &fill->record);
             persist_update(loaded);
             fill_move_readers(fill, loaded);
@@ -223,8 +232,9 @@ void entry_release(Entry **reference) {
     node->idle_memory += entry->memory;
     list_remove(&entry->member);
     /* What is read from the store once does not push out of a full tier what is used often. */
-    bool leaves = entry->on_probation && !was_active && !askers && !entry->invalid_at &&
-                  node->idle_memory > node->config.memory_size;
+    bool is_of_interest = was_active || askers || entry->invalid_at;
+    bool leaves =
+        entry->on_probation && !is_of_interest && node->idle_memory > node->config.memory_size;
     entry->on_probation = false;
     (leaves ? list_prepend : list_append)(&node->idle_entries, &entry->member);
     entries_shrink(node, node->config.memory_size);
@@ -237,9 +247,11 @@ bool entry_may_lend(const Record *record, const Fields *request) {
 Fill *entry_select(const Entry *entry, const Fields *request) {
     Fill *latest = NULL;
     LIST_EACH (fill, &entry->fills, Fill, member) {
-        if (!fill->retired && (!latest || fill->record.checked_at >= latest->record.checked_at) &&
-            (!fill->record.for_peer || entry_may_lend(&fill->record, request)) &&
-            record_selected_by(&fill->record, &entry->secret, request))
+        if (fill->retired || (latest && fill->record.checked_at < latest->record.checked_at))
+            continue;
+        if (fill->record.for_peer && !entry_may_lend(&fill->record, request))
+            continue;
+        if (record_selected_by(&fill->record, &entry->secret, request))
             latest = fill;
     }
     return latest;

@@ -21,15 +21,17 @@ bool fill_is_for_members(const Fill *fill) {
 }
 
 bool fill_is_shareable(const Fill *fill) {
-    return fill->entry && (fill->node->overlay.peers.in_group || !fill_is_for_members(fill)) &&
-           !fill->record.personal && !fill->record.kept_home &&
-           !node_keeps_home(fill->node, span_of(fill->entry->host));
+    if (!fill->entry || fill->record.personal || fill->record.kept_home)
+        return false;
+    if (!fill->node->overlay.peers.in_group && fill_is_for_members(fill))
+        return false;
+    return !node_keeps_home(fill->node, span_of(fill->entry->host));
 }
 
 bool fill_is_offered(const Fill *fill) {
-    return !fill->retired &&
-           (fill->held.count || fill->record.length == 0 || !list_is_empty(&fill->sources)) &&
-           fill_is_shareable(fill);
+    bool has_something =
+        fill->held.count || fill->record.length == 0 || !list_is_empty(&fill->sources);
+    return !fill->retired && has_something && fill_is_shareable(fill);
 }
 
 static bool is_being_saved(const Fill *fill) {
@@ -61,7 +63,9 @@ int64_t fill_memory(const Fill *fill) {
 static bool is_awaited(const Fill *fill, const Segment *segment, int64_t distance, bool by_client) {
     LIST_EACH (reader, &fill->readers, Reader, member) {
         bool is_served = reader->http && !reader->is_queued;
-        if (!reader->failed && (is_served || !by_client) && reader->position < segment->end &&
+        if (reader->failed || (by_client && !is_served))
+            continue;
+        if (reader->position < segment->end &&
             segment->offset < min64(reader->end, reader->position + distance))
             return true;
     }
@@ -75,9 +79,9 @@ static bool must_stay(const Fill *fill, const Segment *segment) {
         return is_awaited(fill, segment, ENDLESS, false);
     int64_t known_size =
         fill->record.length == ENDLESS ? extents_end(&fill->held) : fill->record.length;
-    if (known_size <= MEMORY_OBJECT_MAX ||
-        (fill->verification.hasher && known_size <= VERIFY_FIRST_MAX &&
-         !list_is_empty(&fill->sources)))
+    bool awaits_verdict = fill->verification.hasher && known_size <= VERIFY_FIRST_MAX &&
+                          !list_is_empty(&fill->sources);
+    if (known_size <= MEMORY_OBJECT_MAX || awaits_verdict)
         return true;
     if (extents_has(&fill->persist.saved, segment->offset))
         return is_awaited(fill, segment, 2 * READ_AHEAD_STORE, false);

@@ -223,8 +223,8 @@ static bool has_way_round(const Fill *fill) {
 void persist_tick(Fill *fill) {
     int64_t now = node_now(fill->node);
     const StoreOp *write = LIST_FIRST(&fill->persist.writes, StoreOp, owner_member);
-    if (write && fill->persist.state == PERSIST_ON && fill_is_clogged(fill) &&
-        now - write->submitted_at > STORE_PATIENCE)
+    bool is_overdue = write && now - write->submitted_at > STORE_PATIENCE;
+    if (is_overdue && fill->persist.state == PERSIST_ON && fill_is_clogged(fill))
         stop(fill, PERSIST_STOPPED);
     const StoreOp *read = LIST_FIRST(&fill->persist.reads, StoreOp, owner_member);
     if (read && now - read->submitted_at >

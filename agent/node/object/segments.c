@@ -61,8 +61,8 @@ void segments_write(Segments *segments, int64_t offset, const uint8_t *data, siz
                     int64_t length) {
     while (size) {
         Segment *segment = at_or_before(segments, offset);
-        if (!segment || segment->end != offset || segment->state != SEGMENT_OPEN ||
-            segment_is_full(segment))
+        bool adjoins = segment && segment->end == offset;
+        if (!adjoins || segment->state != SEGMENT_OPEN || segment_is_full(segment))
             segment = add(segments, segment, offset, blob_new(capacity_at(offset, length)));
         size_t used = (size_t)(segment->end - segment->offset);
         size_t taken = (size_t)min64((int64_t)size, (int64_t)(segment->blob->capacity - used));

@@ -5,8 +5,8 @@
 
 bool verify_is_strict(const Entry *entry) {
     const Node *node = entry->node;
-    return entry->digest.kind || node->config.verified_only ||
-           (entry->secure && !node->overlay.peers.in_group);
+    bool is_https_among_strangers = entry->secure && !node->overlay.peers.in_group;
+    return entry->digest.kind || node->config.verified_only || is_https_among_strangers;
 }
 
 static bool is_pending(const Fill *fill) {

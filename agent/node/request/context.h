@@ -89,6 +89,12 @@ struct Request {
     bool client_is_full;
 };
 
+/* Whether the cache may have a part in its URL: an https URL only if the user has listed the host.
+ */
+static inline bool request_is_in_sight(const Request *request) {
+    return !request->url.secure || request->http.intercepted;
+}
+
 static inline bool request_may_ask_origin(const Request *request) {
     return !request->node->anonymous_only && !request->demand.directives.only_if_cached &&
            !request->failure.status;

@@ -4,8 +4,9 @@
 
 /* A query string may be a signature or a token that is good only once. */
 static bool is_fit(const Node *node, const Url *url) {
-    return !url->secure && !span_has(url->path, '?') && !span_has(url->authority, '@') &&
-           !node_keeps_home(node, url_bare_host(url));
+    if (url->secure || span_has(url->path, '?') || span_has(url->authority, '@'))
+        return false;
+    return !node_keeps_home(node, url_bare_host(url));
 }
 
 static bool takes_part(const Node *node) {
@@ -14,9 +15,11 @@ static bool takes_part(const Node *node) {
 
 bool for_peer_may_be_given(const Request *request) {
     const Fields *fields = &request->http.fields;
-    return takes_part(request->node) && is_fit(request->node, &request->url) && !request->copy &&
-           !request->entry->digest.kind && request_may_ask_origin(request) &&
-           !fields_get(fields, "Cookie") && !fields_get(fields, "Range") &&
+    if (!takes_part(request->node) || !is_fit(request->node, &request->url))
+        return false;
+    if (request->copy || request->entry->digest.kind || !request_may_ask_origin(request))
+        return false;
+    return !fields_get(fields, "Cookie") && !fields_get(fields, "Range") &&
            request->demand.directives.max_age == DIRECTIVE_ABSENT;
 }
 
@@ -45,16 +48,25 @@ static void begin(Entry *entry, const Peer *from, const PeerMessage *message, co
     entry->rank = message->rank - 1;
 }
 
+static bool has_room(const Node *node) {
+    if (!takes_part(node) || !node_serves(node) || node->anonymous_only)
+        return false;
+    return node->config.uploads_max && node->for_peer_count < FOR_PEER_COUNT_MAX;
+}
+
+static bool is_within_limits(const PeerMessage *message) {
+    return message->rank >= 2 && message->url.size <= TARGET_SIZE_MAX &&
+           message->reached.size <= (size_t)ADC_HOPS_MAX * PEER_TAG_SIZE;
+}
+
 /* NULL if the errand is refused. */
 static Entry *entry_for(Node *node, const Peer *from, const PeerMessage *message,
                         const char *text) {
     Id id = id_of_bytes(message->id.data);
     Url url;
-    if (!takes_part(node) || !node_serves(node) || node->anonymous_only || !from->discovered ||
-        !node->config.uploads_max || node->for_peer_count >= FOR_PEER_COUNT_MAX ||
-        message->rank < 2 || message->url.size > TARGET_SIZE_MAX ||
-        message->reached.size > (size_t)ADC_HOPS_MAX * PEER_TAG_SIZE ||
-        strlen(text) != message->url.size || url_parse(&url, span_of(text)) || !is_fit(node, &url))
+    if (!has_room(node) || !from->discovered || !is_within_limits(message))
+        return NULL;
+    if (strlen(text) != message->url.size || url_parse(&url, span_of(text)) || !is_fit(node, &url))
         return NULL;
     Id named = entry_id_of(&url, NULL);
     Entry *entry = id_equal(&id, &named) ? entry_open_url(node, &url, NULL) : NULL;
@@ -86,15 +98,17 @@ bool for_peer_is_wanted(Request *request) {
     if (!for_peer->wanted_at || list_count(&fill->readers) > 1)
         for_peer->wanted_at = now;
     timer_set_by(request->node->env->timers, &request->step, now + FOR_PEER_IDLE_TIME);
-    return fill_is_shareable(fill) && !fill->retired && fill->persist.state != PERSIST_OFF &&
-           now - for_peer->wanted_at < FOR_PEER_IDLE_TIME;
+    if (!fill_is_shareable(fill) || fill->retired || fill->persist.state == PERSIST_OFF)
+        return false;
+    return now - for_peer->wanted_at < FOR_PEER_IDLE_TIME;
 }
 
 void for_peer_end(Request *request) {
     Node *node = request->node;
     Peer *asker = peers_find(&node->overlay.peers, request->for_peer.asker);
     const Fill *fill = request->reader.fill;
-    if (asker && !(fill && fill_is_shareable(fill) && fill_is_complete(fill)))
+    bool has_succeeded = fill && fill_is_shareable(fill) && fill_is_complete(fill);
+    if (asker && !has_succeeded)
         reply(asker, &request->entry->item.key, PEER_FOUND_REFUSED);
     text_deinit(&request->for_peer.visited);
     node->for_peer_count--;

@@ -81,8 +81,8 @@ static void expect_digest(Request *request, Fill *fill, const OriginHead *head) 
     if (!integrity_of_response(&head->response.fields, &digest))
         return;
     verify_expect(fill, &digest);
-    if (request->searched && !request->entry->searched_at && !fill_is_complete(fill) &&
-        fill->record.length > RACE_LEAD)
+    bool was_not_sought = request->searched && !request->entry->searched_at;
+    if (was_not_sought && !fill_is_complete(fill) && fill->record.length > RACE_LEAD)
         search_start(request->entry, NULL);
 }
 
@@ -120,10 +120,11 @@ static void learn_from_head(Request *request, Fill *fill, const OriginHead *head
     if (!fill || head->response.status != 200)
         return;
     const Record *record = &fill->record;
-    if (record->response.status == 200 &&
-        validators_agree(&record->response.fields, &head->response.fields) &&
-        (head->length == ENDLESS || head->length == record->length) &&
-        validators_present(&record->response.fields, node_wall(request->node)))
+    const Fields *stored = &record->response.fields;
+    bool same_length = head->length == ENDLESS || head->length == record->length;
+    bool same_validators = validators_present(stored, node_wall(request->node)) &&
+                           validators_agree(stored, &head->response.fields);
+    if (record->response.status == 200 && same_length && same_validators)
         refresh(request, fill, head);
     else
         doubt(fill);
@@ -163,9 +164,11 @@ static bool is_portal(Request *request, const OriginHead *head) {
 
 /* Whether the response may go into the fill that is here already, rather than replace it. */
 static bool continues(const Request *request, const Fill *fill, const Record *record) {
-    if (!fill || !request->reuses || !fill_is_spliceable(fill) || record->length == ENDLESS ||
-        fill->record.personal != record->personal || !record_same(&fill->record, record) ||
-        fill->key == request->spoiled_key)
+    if (!fill || !request->reuses || fill->key == request->spoiled_key)
+        return false;
+    if (!fill_is_spliceable(fill) || record->length == ENDLESS)
+        return false;
+    if (fill->record.personal != record->personal || !record_same(&fill->record, record))
         return false;
     /* What a peer has sent for this very request gives way to the origin's, which is as near. */
     bool is_shared = list_count(&fill->readers) > (request->reader.fill == fill);
@@ -177,10 +180,14 @@ static bool continues(const Request *request, const Fill *fill, const Record *re
 
 /* Whether the same response is arriving for another client, though no validator proves it. */
 static bool is_arriving(const Request *request, const Fill *fill, const Record *record) {
-    return fill && request->reuses && !record->personal && !fill->record.personal &&
-           !fill_is_spliceable(fill) && fill->held.count + list_count(&fill->sources) > 0 &&
-           !fill_is_complete(fill) && use_copy_is_worthwhile(request, fill) &&
-           fill_holds(fill, 0, fill->prefix.size) && request->reader.fill != fill &&
+    if (!fill || !request->reuses || request->reader.fill == fill)
+        return false;
+    if (record->personal || fill->record.personal || fill_is_spliceable(fill))
+        return false;
+    bool has_begun = fill->held.count || !list_is_empty(&fill->sources);
+    if (!has_begun || fill_is_complete(fill) || !fill_holds(fill, 0, fill->prefix.size))
+        return false;
+    return use_copy_is_worthwhile(request, fill) &&
            record_stands_in(record, &fill->record,
                             request->demand.directives.max_age != DIRECTIVE_ABSENT,
                             node_wall(request->node));
@@ -195,9 +202,12 @@ static bool admits_part(const Fill *fill, Extent part) {
 static bool complete_by_digest(Request *request, Fill *fill, const OriginHead *head) {
     Extent part;
     int64_t length = 0;
-    if (!fill || fill->record.verified || !list_is_empty(&fill->readers) ||
-        !list_is_empty(&fill->sources) || !origin_head_extent(head, &part, &length) ||
-        length != fill->record.length || extents_next_held(&fill->held, part.start) < part.end)
+    if (!fill || fill->record.verified)
+        return false;
+    if (!list_is_empty(&fill->readers) || !list_is_empty(&fill->sources))
+        return false;
+    if (!origin_head_extent(head, &part, &length) || length != fill->record.length ||
+        extents_next_held(&fill->held, part.start) < part.end)
         return false;
     follow(request, head, fill, part);
     return true;
@@ -206,8 +216,9 @@ static bool complete_by_digest(Request *request, Fill *fill, const OriginHead *h
 /* The digest says what the body is, so it needs neither a validator nor a lifetime. */
 static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *head) {
     const Fields *fields = &head->response.fields;
-    if (!origin_head_is_plain_body(head) || head->framing == FRAMING_CLOSE ||
-        caching_is_personal(&request->http.fields, fields) ||
+    if (!origin_head_is_plain_body(head) || head->framing == FRAMING_CLOSE)
+        return false;
+    if (caching_is_personal(&request->http.fields, fields) ||
         portal_suspected(&request->url, &head->response))
         return false;
     if (head->response.status == 206)
@@ -228,6 +239,45 @@ static bool keep_by_digest(Request *request, Fill *selected, const OriginHead *h
     return true;
 }
 
+/* Whether a 206 can be kept with no earlier part. The answer to If-Range may lack fields that the
+ * client is taken to have. */
+static bool stands_alone(const Exchange *exchange, const Record *record) {
+    bool bare = fields_get(exchange->request, "If-Range") &&
+                !fields_get(&exchange->response->fields, "Content-Type");
+    return record->strong && !bare;
+}
+
+/* Whether the response shows that the origin has changed since `selected` was fetched. */
+static bool is_change(const Request *request, const Fill *selected, const Record *record) {
+    if (!list_is_empty(&selected->sources) || request->reader.fill)
+        return false;
+    /* With no validator, a response of the same moment is no sign of a change. */
+    bool is_twin = record_stands_in(record, &selected->record, false, node_wall(request->node));
+    return !is_twin || !request->reuses || fill_is_complete(selected);
+}
+
+/* Makes a fill of `record`, whose contents it takes, in place of `selected`. */
+static Fill *add_version(Request *request, Fill *selected, Record *record, const OriginHead *head) {
+    Node *node = request->node;
+    bool unchanged = selected && record_alike(&selected->record, record) &&
+                     validators_present(&record->response.fields, node_wall(node));
+    bool replaces = selected && !unchanged && is_change(request, selected, record);
+    if (selected && selected->record.guessed)
+        record_adjust_guess(record, &node->config.lifetimes, selected->record.guess, !unchanged);
+    if (replaces && record->personal && !record_is_invalid(&selected->record))
+        coherency_on_withdrawn(selected, true);
+    Fill *fill = entry_add_fill(request->entry, record, &request->fetch->sent);
+    expect_digest(request, fill, head);
+    coherency_on_fetched(fill, replaces);
+    adc_note_resolver(request->entry, peer_tag(&node->overlay.peers.id));
+    /* Others may be fetching it too, and must learn of each other. */
+    if (request->searched && fill->record.length > RACE_LEAD)
+        search_on_fetch(request->entry);
+    fill->exact = request->demand.directives.max_age != DIRECTIVE_ABSENT;
+    persist_touch(fill);
+    return fill;
+}
+
 /* False if the response is not one to keep. */
 static bool keep(Request *request, Fill *selected, const OriginHead *head) {
     Node *node = request->node;
@@ -245,40 +295,17 @@ static bool keep(Request *request, Fill *selected, const OriginHead *head) {
     record.for_peer = request->http.for_peer;
 
     bool kept = true;
-    /* The answer to If-Range may lack fields that the client is taken to have. */
-    bool bare = fields_get(exchange.request, "If-Range") &&
-                !fields_get(&head->response.fields, "Content-Type");
     bool continued = continues(request, selected, &record);
+    bool awaits_verdict = continued && selected->verification.hasher;
     if (continued && admits_part(selected, part)) {
         refresh(request, selected, head);
         follow(request, head, selected, part);
     } else if (head->response.status == 206 &&
-               (!record.strong || bare || (continued && selected->verification.hasher))) {
+               (awaits_verdict || !stands_alone(&exchange, &record))) {
         kept = false;
     } else if (!is_arriving(request, selected, &record) ||
                !use_instead(request, selected, BASIS_VALIDATED, head)) {
-        bool unchanged = selected && record_alike(&selected->record, &record) &&
-                         validators_present(&record.response.fields, exchange.received_at);
-        /* With no validator, a response of the same moment is no sign of a change. */
-        bool is_twin =
-            selected && record_stands_in(&record, &selected->record, false, exchange.received_at);
-        bool replaces = selected && !unchanged &&
-                        !(is_twin && request->reuses && !fill_is_complete(selected)) &&
-                        list_is_empty(&selected->sources) && !request->reader.fill;
-        if (selected && selected->record.guessed)
-            record_adjust_guess(&record, exchange.lifetimes, selected->record.guess, !unchanged);
-        if (replaces && record.personal && !record_is_invalid(&selected->record))
-            coherency_on_withdrawn(selected, true);
-        Fill *fill = entry_add_fill(request->entry, &record, exchange.request);
-        expect_digest(request, fill, head);
-        coherency_on_fetched(fill, replaces);
-        adc_note_resolver(request->entry, peer_tag(&node->overlay.peers.id));
-        /* Others may be fetching it too, and must learn of each other. */
-        if (request->searched && length > RACE_LEAD)
-            search_on_fetch(request->entry);
-        fill->exact = request->demand.directives.max_age != DIRECTIVE_ABSENT;
-        persist_touch(fill);
-        follow(request, head, fill, part);
+        follow(request, head, add_version(request, selected, &record, head), part);
     }
     record_deinit(&record);
     return kept;
@@ -288,8 +315,10 @@ static bool stands_in_for_error(Request *request, const OriginHead *head) {
     int status = head->response.status;
     Fill *copy = request->copy;
     int64_t now = node_wall(request->node);
-    if (!copy || (status != 500 && (status < 502 || status > 504)) || !request->client ||
-        record_is_invalid(&copy->record) || !use_copy_is_possible(request, copy))
+    bool is_outage = status == 500 || (status >= 502 && status <= 504);
+    if (!is_outage || !copy || !request->client)
+        return false;
+    if (record_is_invalid(&copy->record) || !use_copy_is_possible(request, copy))
         return false;
     return (record_reuse(&copy->record, &request->demand, now) >= REUSE_ON_ERROR) &&
            use_instead(request, copy, BASIS_STAND_IN, head);
@@ -336,8 +365,7 @@ static void on_head(void *owner, const OriginHead *head) {
         on_cacheable_head(request, head);
         return;
     }
-    if (status < 400 && !http_method_is_safe(request->http.method) &&
-        (!request->url.secure || request->http.intercepted))
+    if (status < 400 && !http_method_is_safe(request->http.method) && request_is_in_sight(request))
         invalidate_after_change(request, &head->response);
     relay(request, head);
 }
@@ -358,13 +386,16 @@ static bool should_validate(const Request *request) {
     const Fill *copy = request->copy;
     const Fields *asked = &request->http.fields;
     int64_t now = node_wall(request->node);
-    return copy && !request->plainly && !request->reader.fill &&
-           validators_present(&copy->record.response.fields, now) &&
-           !fields_get(asked, "If-None-Match") &&
-           !conditions_unmodified(asked, &copy->record.response.fields, now) &&
-           (!conditions_present(asked) ||
-            fields_get(&copy->record.response.fields, "Last-Modified")) &&
-           use_copy_is_worthwhile(request, copy);
+    if (!copy || request->plainly || request->reader.fill)
+        return false;
+    const Fields *stored = &copy->record.response.fields;
+    if (!validators_present(stored, now))
+        return false;
+    if (fields_get(asked, "If-None-Match") || conditions_unmodified(asked, stored, now))
+        return false;
+    if (conditions_present(asked) && !fields_get(stored, "Last-Modified"))
+        return false;
+    return use_copy_is_worthwhile(request, copy);
 }
 
 static void count_hop(Fields *fields) {

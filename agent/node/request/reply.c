@@ -52,8 +52,11 @@ static bool belongs_in(int status, bool multipart, Span name) {
         return span_is_any(name, not_modified, COUNT_OF(not_modified));
     if (status == 416)
         return span_is_any(name, unsatisfiable, COUNT_OF(unsatisfiable));
-    return status != 206 || !(span_is_any(name, whole_only, COUNT_OF(whole_only)) ||
-                              (multipart && span_is(name, "Content-Type")));
+    if (status != 206)
+        return true;
+    if (multipart && span_is(name, "Content-Type"))
+        return false;
+    return !span_is_any(name, whole_only, COUNT_OF(whole_only));
 }
 
 static void write_stored_fields(Reply *reply, const Record *record, bool multipart) {
@@ -152,14 +155,16 @@ static void write_cache_status(const Request *request, Text *out) {
     int64_t first = max64(reader->position, reader->gate);
     bool own = reply->basis == BASIS_ORIGIN;
     const Source *source = race_source_for(reader);
-    bool from_peer = !own && (reply->from_peer || extents_has(&fill->from_peer, first) ||
-                              (source && source->feed.kind == SOURCE_PEER));
+    bool peer_supplies =
+        extents_has(&fill->from_peer, first) || (source && source->feed.kind == SOURCE_PEER);
+    bool from_peer = !own && (reply->from_peer || peer_supplies);
     bool all_here =
         reader_hole(reader) >= reader_end(reader) && !extents_has(&fill->from_origin, first);
     bool unasked = reply->basis == BASIS_FRESH ||
                    (reply->basis == BASIS_STAND_IN && request->node->anonymous_only);
     text_add(out, "Cache-Status: nearcache");
-    if (unasked && (!request->miss || (all_here && !from_peer))) {
+    bool is_local = !request->miss || (all_here && !from_peer);
+    if (unasked && is_local) {
         text_add(out, "; hit; ttl=");
         text_add_number(out, reply->time_to_live);
     } else {

@@ -111,8 +111,9 @@ static void select_copy(Request *request) {
     if (fill)
         coherency_check(fill);
     /* Under plain TTL, a copy that has expired is the origin's to renew. */
-    if (fill && !request->searched && request->node->config.coherency == COHERENCY_TTL &&
-        fill_is_complete(fill) && request_may_ask_origin(request))
+    bool is_origins_to_renew =
+        request->node->config.coherency == COHERENCY_TTL && fill && fill_is_complete(fill);
+    if (is_origins_to_renew && !request->searched && request_may_ask_origin(request))
         request->asks_peers = false;
     if (request->searched && reuse_of(request, fill) != REUSE_FRESH) {
         fill = offers_adopt(request->entry, fill, &request->http, &request->demand);
@@ -136,9 +137,9 @@ static void consider_copies(Request *request) {
     if (reuse == REUSE_FRESH) {
         use_copy(request, request->copy, BASIS_FRESH);
     } else if (reuse == REUSE_REVALIDATE && request->client &&
-               use_copy_is_possible(request, request->copy) &&
-               use_copy(request, request->copy, BASIS_FRESH) && !request->fetch) {
-        revalidate_in_background(request);
+               use_copy_is_possible(request, request->copy)) {
+        if (use_copy(request, request->copy, BASIS_FRESH) && !request->fetch)
+            revalidate_in_background(request);
     }
     if (request->miss || request->reader.fill)
         return;
@@ -162,8 +163,9 @@ static void abandon_copy(Request *request) {
         request->spoiled_key = reader->fill->key;
     /* An origin that would not continue the copy may well answer the request as it stands. */
     const Failure *failure = &reader->fill->failure;
-    if (reader->origin_failed && !reader->fill->retired && !request->failure.status &&
-        failure->status && strcmp(failure->detail, "changed") != 0)
+    bool is_outage =
+        failure->status && strcmp(failure->detail, "changed") != 0 && !reader->fill->retired;
+    if (reader->origin_failed && is_outage && !request->failure.status)
         request->failure = *failure;
     reply_drop(request);
     request->origin_asked = request->fetch || request->failure.status;
@@ -266,9 +268,9 @@ static void ask_origin(Request *request) {
 static void do_without_origin(Request *request) {
     int64_t now = node_now(request->node);
     Reuse reuse = reuse_of(request, request->copy);
-    bool stale_will_do = reuse >= REUSE_OFFLINE && request->client &&
-                         (!request->demand.directives.only_if_cached || reuse == REUSE_FRESH) &&
-                         use_copy_is_possible(request, request->copy);
+    bool accepts_stale = !request->demand.directives.only_if_cached || reuse == REUSE_FRESH;
+    bool stale_will_do = reuse >= REUSE_OFFLINE && request->client && accepts_stale;
+    stale_will_do = stale_will_do && use_copy_is_possible(request, request->copy);
     int64_t patience = 0;
     if (request->searched && request->entry->directed && now < request->entry->origin_held_until) {
         wake_at(request, request->entry->origin_held_until);
@@ -283,8 +285,9 @@ static void do_without_origin(Request *request) {
         wake_at(request, patience);
     } else if (!stale_will_do || !use_copy(request, request->copy, BASIS_STAND_IN)) {
         /* RFC 9111, 5.2.2.2 */
-        if (request->copy && request->failure.status == 502 && reuse == REUSE_NEVER &&
-            request->copy->record.directives.must_revalidate)
+        bool had_to_revalidate = request->copy && reuse == REUSE_NEVER &&
+                                 request->copy->record.directives.must_revalidate;
+        if (had_to_revalidate && request->failure.status == 502)
             request->failure.status = 504;
         fail(request, &request->failure);
     }
@@ -347,8 +350,9 @@ static void classify(Request *request, const Digest *digest) {
         return;
     }
     bool has_content = request->http.has_body && request->http.body_length > 0;
-    if (!request->entry && !has_content && (!request->url.secure || request->http.intercepted) &&
-        !request->demand.directives.no_store)
+    bool is_cacheable =
+        !has_content && request_is_in_sight(request) && !request->demand.directives.no_store;
+    if (!request->entry && is_cacheable)
         request->entry = entry_open_url(request->node, &request->url, digest);
     if (!request->entry) {
         request->miss = request->demand.directives.no_store ? "request" : "bypass";
@@ -360,8 +364,9 @@ static void classify(Request *request, const Digest *digest) {
                       !fields_get(fields, "If-Unmodified-Since");
     if (!request->reuses)
         request->miss = "request";
-    request->asks_peers = request->reuses && is_get && !fields_get(fields, "Authorization") &&
-                          !node_keeps_home(request->node, url_bare_host(&request->url));
+    bool stays_home = fields_get(fields, "Authorization") ||
+                      node_keeps_home(request->node, url_bare_host(&request->url));
+    request->asks_peers = request->reuses && is_get && !stays_home;
     if (request->asks_peers)
         adc_note_request(request->entry);
     entry_watch(request->entry, &request->watcher, &request->step);
@@ -383,7 +388,8 @@ static bool admit(Request *request) {
     }
     Digest digest = {0};
     int64_t now = node_now(request->node);
-    if (http_method_is(http, "GET") && !request->entry &&
+    bool may_have_digest = http_method_is(http, "GET") && !request->entry;
+    if (may_have_digest &&
         digest_names_find(request->node, &request->url, &http->fields, &digest) ==
             CATALOG_READING &&
         now - request->began_at < INDEX_PATIENCE) {

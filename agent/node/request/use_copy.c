@@ -23,13 +23,21 @@ static bool is_coming_or_offered(const Request *request, const Fill *fill, int64
            (choice_pick(fill, hole, CHOOSE_ANY) || choice_retry_time(fill, hole));
 }
 
+/* Whether the client may have these parts of the fill at all. */
+static bool is_admitted(const Request *request, const Fill *fill, const Extents *parts) {
+    return fill->key != request->spoiled_key && verify_admits_client(fill, parts);
+}
+
+static bool is_within_reach(const Request *request, const Fill *fill, const Extents *parts) {
+    if (holds_parts(fill, parts))
+        return true;
+    return !fill->record.personal && is_coming_or_offered(request, fill, parts->items[0].start);
+}
+
 bool use_copy_is_possible(const Request *request, const Fill *fill) {
     Extents parts = {0};
-    bool could =
-        reply_plan(request, &fill->record, &parts) && fill->key != request->spoiled_key &&
-        verify_admits_client(fill, &parts) &&
-        (holds_parts(fill, &parts) ||
-         (!fill->record.personal && is_coming_or_offered(request, fill, parts.items[0].start)));
+    bool could = reply_plan(request, &fill->record, &parts) && is_admitted(request, fill, &parts) &&
+                 is_within_reach(request, fill, &parts);
     extents_deinit(&parts);
     return could;
 }
@@ -58,12 +66,18 @@ static bool is_worth_waiting_for(const Request *request, const Fill *fill, const
 }
 
 bool use_copy_is_worthwhile(const Request *request, const Fill *fill) {
+    if (!use_copy_is_possible(request, fill))
+        return false;
     Extents parts = {0};
-    bool would = use_copy_is_possible(request, fill) &&
-                 reply_plan(request, &fill->record, &parts) &&
-                 (holds_parts(fill, &parts) || is_worth_waiting_for(request, fill, &parts));
+    reply_plan(request, &fill->record, &parts);
+    bool would = holds_parts(fill, &parts) || is_worth_waiting_for(request, fill, &parts);
     extents_deinit(&parts);
     return would;
+}
+
+static bool will_do(const Request *request, const Fill *fill, const Extents *parts, Basis basis) {
+    return basis == BASIS_VALIDATED || holds_parts(fill, parts) ||
+           is_worth_waiting_for(request, fill, parts);
 }
 
 static void attach(Request *request, Fill *fill, Extent first) {
@@ -74,10 +88,10 @@ static void attach(Request *request, Fill *fill, Extent first) {
     if (reader_hole(reader) < reader_end(reader))
         reader->gate = reader_hole(reader);
     bool has_some = extents_next_held(&fill->held, first.start) < reader_end(reader);
+    bool resumes = has_some && fill_is_spliceable(fill);
     if (!request_may_ask_origin(request))
         reader->origin = ORIGIN_BARRED;
-    else if (request->fetch ||
-             (request->reply.basis == BASIS_FRESH && !(has_some && fill_is_spliceable(fill))))
+    else if (request->fetch || (request->reply.basis == BASIS_FRESH && !resumes))
         reader->origin = ORIGIN_RACING;
     else
         reader->origin = ORIGIN_ALLOWED;
@@ -88,16 +102,16 @@ bool use_copy(Request *request, Fill *fill, Basis basis) {
     Extents parts = {0};
     int status = reply_plan(request, &fill->record, &parts);
     bool held = holds_parts(fill, &parts);
-    if (!status || fill->key == request->spoiled_key || !verify_admits_client(fill, &parts) ||
-        (!held && basis != BASIS_VALIDATED && !is_worth_waiting_for(request, fill, &parts))) {
+    if (!status || !is_admitted(request, fill, &parts) || !will_do(request, fill, &parts, basis)) {
         extents_deinit(&parts);
         return false;
     }
     reply_drop(request);
     Extent first = parts.count ? parts.items[0] : (Extent){0, 0};
     request->reply.basis = basis;
-    request->reply.from_peer = !parts.count && fill->persist.state == PERSIST_WANTED &&
-                               !fill->held.count && list_is_empty(&fill->sources);
+    bool is_only_offered =
+        fill->persist.state == PERSIST_WANTED && !fill->held.count && list_is_empty(&fill->sources);
+    request->reply.from_peer = !parts.count && is_only_offered;
     reply_from_record(request, &fill->record, status, &parts);
     attach(request, fill, first);
     if (!held && !request->miss)

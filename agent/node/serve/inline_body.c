@@ -15,9 +15,11 @@ typedef struct {
 
 bool inline_body_fits(const Fill *fill) {
     const Node *node = fill->node;
-    return fill->record.length <= PARCEL_SIZE_MAX && fill_is_complete(fill) &&
-           fill->record.field_lines.size <= SHARED_HEAD_SIZE_MAX && !node->config.upload_rate_max &&
-           (int64_t)(node->uploads.count + node->inline_bodies) < node->config.uploads_max;
+    if (fill->record.length > PARCEL_SIZE_MAX || !fill_is_complete(fill))
+        return false;
+    if (fill->record.field_lines.size > SHARED_HEAD_SIZE_MAX || node->config.upload_rate_max)
+        return false;
+    return (int64_t)(node->uploads.count + node->inline_bodies) < node->config.uploads_max;
 }
 
 static void write_offer(const InlineBody *inline_body, Text *out) {
@@ -62,8 +64,9 @@ static void on_step(Timer *timer) {
     Fill *fill = inline_body->reader.fill;
     Node *node = fill->node;
     Slice data;
-    bool is_sound = reader_peek(&inline_body->reader, &data) != READ_FAILED &&
-                    fill_is_offered(fill) && fill_is_complete(fill) && node_serves(node);
+    bool is_whole =
+        reader_peek(&inline_body->reader, &data) != READ_FAILED && fill_is_complete(fill);
+    bool is_sound = is_whole && fill_is_offered(fill) && node_serves(node);
     if (is_sound && segments_next_gap(&fill->segments, 0) < fill->record.length)
         return;
     Peer *peer = peers_find(&node->overlay.peers, inline_body->to);

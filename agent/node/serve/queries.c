@@ -88,8 +88,9 @@ static void send_offer(Fill *fill, const Asker *asker) {
     Entry *entry = fill->entry;
     Peer *peer = peers_find(&node->overlay.peers, asker->peer);
     Id token = env_random_id(node->env);
-    if (!peer || !node_serves(node) || peer_backlog(peer) > LINK_BACKLOG_DROP ||
-        fill->record.field_lines.size > SHARED_HEAD_SIZE_MAX)
+    if (!peer || !node_serves(node) || peer_backlog(peer) > LINK_BACKLOG_DROP)
+        return;
+    if (fill->record.field_lines.size > SHARED_HEAD_SIZE_MAX)
         return;
     Grant *grant = routes_add(&node->grants, &token, asker->peer, node_now(node), sizeof(Grant));
     if (!grant)
@@ -129,9 +130,9 @@ static bool knows_url(const Entry *entry, const Asker *asker) {
 
 static void offer_variants(const Entry *entry, const Asker *asker) {
     Fill *only = LIST_FIRST(&entry->fills, Fill, member);
-    if ((asker->flags & PEER_QUERY_WANTS_BODY) && only &&
-        entry->fills.next == entry->fills.previous && fill_is_offered(only) &&
-        inline_body_fits(only)) {
+    bool has_one_variant = only && entry->fills.next == entry->fills.previous;
+    bool wants_body = has_one_variant && (asker->flags & PEER_QUERY_WANTS_BODY);
+    if (wants_body && fill_is_offered(only) && inline_body_fits(only)) {
         inline_body_send(only, asker->peer, &asker->guid, asker->flags & PEER_QUERY_FROM_AFAR);
         return;
     }
@@ -170,8 +171,8 @@ void queries_push_offer(Fill *fill, bool is_fetcher) {
         return;
     fill->pushed = true;
     LIST_EACH (asker, &fill->entry->askers, Asker, member) {
-        if (asker->answered && (is_fetcher || asker->rank > fill->entry->rank) &&
-            knows_url(fill->entry, asker))
+        bool may_follow = is_fetcher || asker->rank > fill->entry->rank;
+        if (asker->answered && may_follow && knows_url(fill->entry, asker))
             send_offer(fill, asker);
     }
     entry_changed(fill->entry);

@@ -150,8 +150,9 @@ static bool must_yield(const Upload *upload) {
             return false;
         const Reader *reader = &other->reader;
         const Peer *peer = peers_find(&upload->node->overlay.peers, other->peer);
-        if (peer && reader->fill && !reader->failed && reader->position < other->credit &&
-            peer_backlog(peer) < LINK_BACKLOG_BULK &&
+        if (!peer || !reader->fill || reader->failed)
+            continue;
+        if (reader->position < other->credit && peer_backlog(peer) < LINK_BACKLOG_BULK &&
             segments_find(&reader->fill->segments, reader->position))
             return true;
     }
@@ -187,11 +188,16 @@ static int64_t gathering_delay(const Upload *upload) {
     const Reader *reader = &upload->reader;
     const Feed *source = LIST_FIRST(&reader->fill->sources, Feed, member);
     int64_t hole = reader_hole(reader);
-    if (!source || source->kind != SOURCE_ORIGIN ||
-        hole >= min64(reader_end(reader), upload->credit) ||
+    if (!source || source->kind != SOURCE_ORIGIN)
+        return 0;
+    if (hole >= min64(reader_end(reader), upload->credit) ||
         hole - reader->position >= DATA_FRAME_SIZE || reader->position == upload->range.start)
         return 0;
     return max64(upload->sent_at + UPLOAD_GATHER_TIME - node_now(upload->node), 0);
+}
+
+static bool has_room(const Peer *peer) {
+    return peer->state == PEER_UP && peer_backlog(peer) < LINK_BACKLOG_BULK;
 }
 
 static void pump(Upload *upload, Peer *peer) {
@@ -201,8 +207,7 @@ static void pump(Upload *upload, Peer *peer) {
     int64_t delay = RACE_TICK;
     Slice data;
     ReadResult result = fill_is_shareable(reader->fill) ? reader_peek(reader, &data) : READ_FAILED;
-    while (result == READ_DATA && reader->position < upload->credit && peer->state == PEER_UP &&
-           peer_backlog(peer) < LINK_BACKLOG_BULK) {
+    while (result == READ_DATA && reader->position < upload->credit && has_room(peer)) {
         int64_t wait =
             max64(max64(allowance_delay(node), must_yield(upload)), gathering_delay(upload));
         if (wait) {
@@ -213,9 +218,9 @@ static void pump(Upload *upload, Peer *peer) {
         result = reader_peek(reader, &data);
     }
     bool starved = reader->position >= upload->credit;
-    if (result != READ_FAILED &&
-        ((!upload->told_length && reader->fill->record.length != ENDLESS) ||
-         (!starved && now - upload->told_at >= RACE_TICK)))
+    bool has_learned_length = !upload->told_length && reader->fill->record.length != ENDLESS;
+    bool is_due = !starved && now - upload->told_at >= RACE_TICK;
+    if (result != READ_FAILED && (has_learned_length || is_due))
         send_progress(upload, peer);
     if (result == READ_FAILED || result == READ_END)
         upload_end(upload, result == READ_END ? PEER_END_CLOSED : PEER_END_GONE);
@@ -252,9 +257,9 @@ bool upload_on_get(Node *node, const Peer *from, const PeerMessage *message) {
     PeerGet get = {0};
     if (table_find(&node->uploads, &transfer))
         return true;
-    if ((grant->route.peer != from->ref && !grant->from_afar) ||
-        !unseal_fields(&node->sealer, &grant->key, message, &peer_get_schema, &get) ||
-        get.sequence <= grant->sequence || get.start >= get.end) {
+    bool is_genuine = (grant->route.peer == from->ref || grant->from_afar) &&
+                      unseal_fields(&node->sealer, &grant->key, message, &peer_get_schema, &get);
+    if (!is_genuine || get.sequence <= grant->sequence || get.start >= get.end) {
         flood_send_end(&node->overlay.flood, from->ref, &transfer, PEER_END_GONE);
         return true;
     }
@@ -296,8 +301,9 @@ bool upload_on_message(Node *node, const Peer *from, const PeerMessage *message)
         return false;
     if (message->type == PEER_END) {
         /* A deputy that leaves may have taken over, and has not heard our query of long ago. */
-        if (upload->reader.fill && upload->entry->rank && upload->passes_on &&
-            upload->reader.position < reader_end(&upload->reader) && is_deputy(upload))
+        bool leaves_early = upload->reader.fill && upload->passes_on &&
+                            upload->reader.position < reader_end(&upload->reader);
+        if (leaves_early && upload->entry->rank && is_deputy(upload))
             search_again(upload->entry);
         upload_free(upload);
     } else if (message->type == PEER_CREDIT) {
