@@ -35,6 +35,7 @@ core_sources += files(
   'serve/queries.c',
   'serve/upload.c',
   'dispatch.c',
+  'invariants.c',
   'node.c',
   'schedule.c',
 )

@@ -47,7 +47,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     routes_init(&node->poisoned, seed);
     list_init(&node->busy_entries);
     list_init(&node->idle_entries);
-    list_init(&node->background);
+    list_init(&node->requests);
     list_init(&node->fetches);
     list_init(&node->download_list);
     list_init(&node->upload_list);
@@ -68,8 +68,10 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
 }
 
 void node_stop(Node *node) {
-    LIST_EACH (request, &node->background, Request, member)
-        request_abort(request);
+    LIST_EACH (request, &node->requests, Request, member) {
+        if (!request->client)
+            request_abort(request);
+    }
 }
 
 void node_free(Node *node) {

@@ -40,6 +40,7 @@ struct World {
     int64_t now;
     uint64_t chance;
     List desktops;
+    List active; /* those whose invariants are to be checked after this event */
     size_t desktop_count;
     const Key *group; /* of desktops that start from now on, or NULL */
     List uplink_queue;
@@ -53,6 +54,7 @@ struct World {
 struct Desktop {
     World *world;
     List member;
+    List active_member;
     size_t number;
     NodeConfig config;
     Node *node; /* NULL while it is off */

@@ -1,6 +1,7 @@
 #include "sim/world.h"
 
 #include "base/number.h"
+#include "node/invariants.h"
 #include "sim/sim_store.h"
 #include "sim/uplink.h"
 
@@ -25,6 +26,7 @@ World *world_new(const WorldConfig *config) {
     world->scratch = alloc_raw(CHUNK_SIZE);
     timers_init(&world->timers);
     list_init(&world->desktops);
+    list_init(&world->active);
     list_init(&world->uplink_queue);
     return world;
 }
@@ -50,7 +52,13 @@ void world_free(World *world) {
 bool world_step(World *world, int64_t time) {
     int64_t next = timers_next(&world->timers);
     world->now = max64(world->now, min64(next, time));
-    return timers_fire(&world->timers, min64(world->now, time));
+    bool fired = timers_fire(&world->timers, min64(world->now, time));
+    while (!list_is_empty(&world->active)) {
+        const Desktop *desktop = LIST_SHIFT(&world->active, Desktop, active_member);
+        if (desktop->node)
+            invariants_check(desktop->node);
+    }
+    return fired;
 }
 
 void world_run_until(World *world, int64_t time) {
@@ -62,8 +70,12 @@ int64_t world_wall(const World *world) {
     return world->config.start_time + world->now;
 }
 
+/* A node that does anything reads the clock, so this tells which nodes an event has reached. */
 static int64_t now_of(void *context) {
-    return ((Desktop *)context)->world->now;
+    Desktop *desktop = context;
+    if (!list_is_linked(&desktop->active_member))
+        list_append(&desktop->world->active, &desktop->active_member);
+    return desktop->world->now;
 }
 
 static int64_t wall_of(void *context) {

@@ -6,7 +6,6 @@
  * cookies gets none, nor does a host that is never shared. node/request/ and node.c call it. */
 #pragma once
 
-#include "http/integrity.h"
 #include "node/common/state.h"
 #include "packages/ecosystems.h"
 

@@ -3,8 +3,11 @@
 #include "http/date.h"
 #include "http/range.h"
 
+#include <assert.h>
+
 OriginFetch *origin_fetch_start(Node *node, OriginRequest request, Fields *fields,
                                 const OriginFetchHandler *handler, void *owner) {
+    assert(!node->anonymous_only);
     OriginFetch *fetch = NEW(OriginFetch);
     *fetch = (OriginFetch){
         .node = node,

@@ -1,4 +1,5 @@
-/* One request to the origin. It passes from the client's request to a fill when its head comes. */
+/* One request to the origin. It has one owner at a time: a client's request until the head comes,
+ * and then a source. None runs in anonymous-only mode. */
 #pragma once
 
 #include "cache/record.h"

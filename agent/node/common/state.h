@@ -45,7 +45,7 @@ struct Node {
     Routes disputed; /* IDs for which the origin has just contradicted a peer's copy */
     Routes poisoned; /* IDs of which a client has just been given a wrong beginning */
 
-    List background; /* requests without a client: revalidations and errands */
+    List requests;
     size_t for_peer_count;
     Mapping mapping;
     int64_t usual_size; /* of a stored object */

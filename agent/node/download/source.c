@@ -4,7 +4,10 @@
 #include "node/object/persist.h"
 #include "node/object/verify.h"
 
+#include <assert.h>
+
 Source *source_new(Fill *fill, SourceKind kind, const SourceOps *ops, Extent range) {
+    assert(range.start >= 0 && range.start <= range.end);
     Source *source = NEW(Source);
     *source = (Source){
         .fill = fill,
@@ -90,6 +93,7 @@ static bool reject(Source *source) {
 }
 
 bool source_deliver(Source *source, const uint8_t *data, size_t size) {
+    assert(source->feed.state != SOURCE_ASKING);
     Fill *fill = source->fill;
     if ((int64_t)size > fill->record.length - source->feed.position) {
         if (source->feed.state == SOURCE_FEEDING)

@@ -1,4 +1,8 @@
-/* A source feeds a fill from an offset. It is the origin or a peer. */
+/* A source feeds a fill from an offset. It is the origin or a peer.
+ *
+ * Always: an origin source has a fetch, and its sponsor, if any, is a client that reads the same
+ * fill; a peer source has an offer, and stays within its credit. A source is not counted: it is
+ * freed the moment it ends, so a function that may end it returns false when it has. */
 #pragma once
 
 #include "node/common/origin_fetch.h"

@@ -1,4 +1,5 @@
-/* The offers that come back from a search. */
+/* Takes in the offers that come back from a search, and judges which may serve a request. An entry
+ * has one offer at most for each copy at a peer. Called by dispatch.c, request/ and download/. */
 #pragma once
 
 #include "node/object/fill.h"

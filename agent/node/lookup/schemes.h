@@ -1,4 +1,5 @@
-/* The steps that lookup schemes are made of. Each returns whether it has asked anyone. */
+/* The steps that lookup schemes are made of, which search.c takes in turn. Each returns whether it
+ * has asked anyone. */
 #pragma once
 
 #include "node/lookup/search.h"

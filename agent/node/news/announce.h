@@ -1,4 +1,5 @@
-/* What this agent tells of its own copies, and what it makes of changes in the cache lines. */
+/* Gossips what this agent holds, whenever an entry has changed. Only what may be shared is ever
+ * told of. Called by schedule.c. */
 #pragma once
 
 #include "node/object/fill.h"

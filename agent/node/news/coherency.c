@@ -84,7 +84,7 @@ static bool others_differ(const Entry *entry, const Holding *holding) {
 }
 
 void coherency_on_fetched(Fill *fill, bool replaces) {
-    /* Digests tell of no versions, so whoever may hold it is told of this one. */
+    /* Bloom filters tell of no versions, so whoever may hold it is told of this one. */
     LookupScheme scheme = peers_scheme(&fill->node->overlay.peers);
     bool knows_versions = scheme == LOOKUP_FLOOD || scheme == LOOKUP_DIRECTED;
     bool may_be_held = !fill->entry->searched_at || !list_is_empty(&fill->entry->offers);

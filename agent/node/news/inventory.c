@@ -13,7 +13,7 @@ static bool holding_of_listed(const Node *node, const StoredObject *object, Hold
     return holding->version;
 }
 
-/* With `peer` NULL, tells the digest and the new keepers. */
+/* With `peer` NULL, tells the Bloom filter and the new keepers. */
 static void tell_listed(Peer *peer, Node *node, const StoreOp *op) {
     Overlay *overlay = &node->overlay;
     bool hands_over = rosters_have_changed(&overlay->rosters);

@@ -1,4 +1,5 @@
-/* Telling of all that the store holds, without loading it. */
+/* Tells a new peer or keeper of all that the store holds, without loading it. One listing at most
+ * is under way. The overlay calls it. */
 #pragma once
 
 #include "node/object/fill.h"

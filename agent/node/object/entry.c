@@ -4,6 +4,8 @@
 #include "node/object/askers.h"
 #include "node/object/persist.h"
 
+#include <assert.h>
+
 bool entry_is_shared(const Entry *entry) {
     LIST_EACH (fill, &entry->fills, Fill, member) {
         if (fill_is_offered(fill))
@@ -26,6 +28,7 @@ void entry_changed(Entry *entry) {
 }
 
 void entry_watch(Entry *entry, Watcher *watcher, Timer *wake) {
+    assert(entry->references && !list_is_linked(&watcher->member));
     watcher->wake = wake;
     list_append(&entry->watchers, &watcher->member);
 }
@@ -196,6 +199,7 @@ Entry *entry_retain(Entry *entry) {
 }
 
 static void entry_free(Entry *entry) {
+    assert(!entry->references && list_is_empty(&entry->offers));
     Node *node = entry->node;
     bool outlives_memory = false;
     LIST_EACH (fill, &entry->fills, Fill, member) {
@@ -219,8 +223,12 @@ void entries_shrink(Node *node, int64_t memory) {
 void entry_release(Entry **reference) {
     Entry *entry = *reference;
     *reference = NULL;
-    if (!entry || --entry->references)
+    if (!entry)
         return;
+    assert(entry->references > 0);
+    if (--entry->references)
+        return;
+    assert(list_is_empty(&entry->watchers) && entry->state == ENTRY_LOADED);
     Node *node = entry->node;
     bool was_active = entry->rank;
     node->schedule->entry_idle(entry);
@@ -266,6 +274,7 @@ Fill *entry_find_fill(const Entry *entry, int64_t key) {
 }
 
 Fill *entry_add_fill(Entry *entry, Record *record, const Fields *request) {
+    assert(entry->references && entry->host);
     record->invalid_at = max64(record->invalid_at, entry->invalid_at);
     record->secure = entry->secure;
     size_t variants = 0;

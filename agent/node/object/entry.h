@@ -1,5 +1,9 @@
-/* All that the node knows of one URL. An entry that nobody refers to is idle: it stays as the
- * memory tier until room is needed. */
+/* All that the node knows of one URL: its fills, the offers of peers, and the peers that have
+ * asked. Every layer above opens entries. One that nobody refers to is idle, and stays as the
+ * memory tier until room is needed.
+ *
+ * Always: each fill in use holds a reference to its entry; an entry has offers only while it has a
+ * rank; and an idle one has loaded, and has no watcher, offer or rank. */
 #pragma once
 
 #include "cache/record.h"

@@ -4,6 +4,8 @@
 #include "node/object/persist.h"
 #include "node/object/verify.h"
 
+#include <assert.h>
+
 bool fill_is_spliceable(const Fill *fill) {
     return fill->record.strong && fill->record.length != ENDLESS;
 }
@@ -153,6 +155,8 @@ static void rest(Fill *fill) {
 }
 
 void fill_free(Fill *fill) {
+    assert(!fill->references && !timer_is_set(&fill->step));
+    assert(list_is_empty(&fill->readers) && list_is_empty(&fill->sources));
     rest(fill);
     list_remove(&fill->member);
     segments_deinit(&fill->segments);
@@ -179,7 +183,10 @@ static bool is_of_use(const Fill *fill) {
 void fill_release(Fill **reference) {
     Fill *fill = *reference;
     *reference = NULL;
-    if (!fill || --fill->references)
+    if (!fill)
+        return;
+    assert(fill->references > 0);
+    if (--fill->references)
         return;
     Entry *entry = fill->entry;
     fill_trim(fill);
@@ -222,6 +229,7 @@ void fill_invalidate(Fill *fill, int64_t time) {
 }
 
 void fill_write(Fill *fill, int64_t offset, const uint8_t *data, size_t size, bool from_peer) {
+    assert(offset >= 0 && (int64_t)size <= fill->record.length - offset);
     int64_t end = offset + (int64_t)size;
     if (fill->entry && !fill_is_spliceable(fill))
         prefix_add(&fill->prefix, data, size);
@@ -264,6 +272,7 @@ void fill_recount(Fill *fill) {
 }
 
 void reader_seek(Reader *reader, Extent range) {
+    assert(range.start >= 0 && range.start <= range.end);
     reader->position = range.start;
     reader->end = range.end;
     reader->gate = 0;
@@ -271,6 +280,7 @@ void reader_seek(Reader *reader, Extent range) {
 }
 
 void reader_attach(Reader *reader, Fill *fill, Extent range) {
+    assert(!reader->fill && reader->wake);
     reader->fill = fill_retain(fill);
     reader->failed = reader->origin_failed = false;
     reader->reads_all = range.start == 0 && range.end >= fill->record.length;
@@ -301,6 +311,7 @@ void reader_detach(Reader *reader) {
 }
 
 void fill_move_readers(Fill *from, Fill *to) {
+    assert(from->entry == to->entry && fill_is_spliceable(to));
     LIST_EACH (reader, &from->readers, Reader, member) {
         if (reader->failed)
             continue;
@@ -340,6 +351,7 @@ ReadResult reader_peek(Reader *reader, Slice *data) {
 }
 
 void reader_advance(Reader *reader, size_t size) {
+    assert((int64_t)size <= reader->end - reader->position);
     reader->position += (int64_t)size;
     fill_wake(reader->fill);
 }

@@ -1,5 +1,11 @@
 /* A fill is one version of one object. Sources put bytes into it at any offset; readers take them
- * out, each at its own pace, from memory or by way of the store. */
+ * out, each at its own pace, from memory or by way of the store. request/ and serve/ attach the
+ * readers, and download/ the sources.
+ *
+ * Always: every byte in `held` is in memory or in the store, and lies within the length; each
+ * reader holds a reference, and a fill with no reference has no source; unless the fill is
+ * spliceable, one source at most is feeding it; and a fill with no entry is retired and is not
+ * stored. */
 #pragma once
 
 #include "node/object/entry.h"

@@ -4,6 +4,8 @@
 #include "node/object/adc.h"
 #include "node/object/summary.h"
 
+#include <assert.h>
+
 void persist_init(Fill *fill) {
     fill->persist.state = fill->entry ? PERSIST_WANTED : PERSIST_OFF;
     list_init(&fill->persist.writes);
@@ -23,6 +25,7 @@ void persist_restore(Fill *fill, const StoredObject *object) {
 }
 
 static StoreOp *op_for(Fill *fill, StoreOpKind kind, void (*done)(StoreOp *op)) {
+    assert(fill->entry);
     StoreOp *op = store_op_new(kind, done, done ? fill_retain(fill) : NULL);
     op->id = fill->entry->item.key;
     op->key = fill->key;
@@ -102,6 +105,7 @@ static void on_written(StoreOp *op) {
 }
 
 void persist_write(Fill *fill, Segment *segment) {
+    assert(segment->state != SEGMENT_SAVING);
     Persist *persist = &fill->persist;
     segment->state = SEGMENT_CLOSED;
     if (persist->state != PERSIST_WANTED && persist->state != PERSIST_ON)

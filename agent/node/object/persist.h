@@ -1,5 +1,5 @@
 /* A fill's dealings with the store. A store that fails or dawdles drops out, and the fill goes on.
- */
+ * Each operation under way holds a reference to its fill. Called wherever a fill changes. */
 #pragma once
 
 #include "node/object/fill.h"

@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+#include <assert.h>
+
 void segments_init(Segments *segments) {
     list_init(&segments->list);
     segments->memory = 0;
@@ -101,6 +103,7 @@ void segment_close(Segments *segments, Segment *segment) {
 }
 
 Slice segment_slice(const Segment *segment, int64_t from, int64_t to) {
+    assert(segment->offset <= from && from <= segment->end && from <= to);
     return (Slice){segment->blob, segment->blob->bytes + (from - segment->offset),
                    (size_t)(min64(to, segment->end) - from)};
 }

@@ -1,4 +1,5 @@
-/* The bytes of a body that are in memory, in order of offset and without overlap. */
+/* The bytes of a body that are in memory, always in order of offset and without overlap. Each fill
+ * owns one set. */
 #pragma once
 
 #include "base/blob.h"

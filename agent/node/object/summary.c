@@ -1,5 +1,7 @@
 #include "node/object/summary.h"
 
+#include <assert.h>
+
 typedef struct {
     PeerLine line; /* with `resident` holding the time itself */
     WireBytes host;
@@ -60,6 +62,7 @@ size_t replicas_elsewhere(const Entry *entry) {
 }
 
 void summary_write(Fill *fill, Text *out) {
+    assert(fill_is_shareable(fill));
     Summary summary = {.host = {(const uint8_t *)fill->entry->host, strlen(fill->entry->host)}};
     Holding holding = holding_of_fill(fill);
     holding_to_wire(&holding, 0, &summary.line);

@@ -1,4 +1,6 @@
-/* Checking peers' bytes: against a digest from the origin, and against the origin's own bytes. */
+/* Checking peers' bytes: against a digest from the origin, and against the origin's own bytes.
+ * No client is shown the last byte of a body before its verdict. Called as a fill grows, and by
+ * request/ to learn what a client may have. */
 #pragma once
 
 #include "node/object/fill.h"

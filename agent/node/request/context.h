@@ -54,10 +54,10 @@ typedef struct Request Request;
 
 struct Request {
     Node *node;
-    void *client; /* NULL for a revalidation in the background, or an errand */
+    void *client; /* NULL for a revalidation in the background, or for a peer */
     ForPeer for_peer;
     void *body;
-    List member; /* of node->background */
+    List member; /* of node->requests */
     HttpRequest http;
     Url url;
     Demand demand;

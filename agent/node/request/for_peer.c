@@ -42,7 +42,6 @@ static void begin(Entry *entry, const Peer *from, const PeerMessage *message, co
     request->entry = entry_retain(entry);
     request->for_peer = (ForPeer){.asker = from->ref};
     text_append(&request->for_peer.visited, message->reached.data, message->reached.size);
-    list_append(&node->background, &request->member);
     node->for_peer_count++;
     /* The asker may wait only for a better rank. */
     entry->rank = message->rank - 1;
@@ -59,7 +58,7 @@ static bool is_within_limits(const PeerMessage *message) {
            message->reached.size <= (size_t)ADC_HOPS_MAX * PEER_TAG_SIZE;
 }
 
-/* NULL if the errand is refused. */
+/* NULL if the request is refused. */
 static Entry *entry_for(Node *node, const Peer *from, const PeerMessage *message,
                         const char *text) {
     Id id = id_of_bytes(message->id.data);

@@ -10,7 +10,7 @@ typedef Request *RequestBegin(Node *node, HttpRequest *http, void *client, void 
 /* Takes an ENTRUST, and begins the request with `begin_request` if it is accepted. */
 void for_peer_receive(Node *node, Peer *from, const PeerMessage *message,
                       RequestBegin *begin_request);
-/* Whether the errand, whose response has come, is of use to anyone. */
+/* Whether the request, whose response has come, is of use to anyone. */
 bool for_peer_is_wanted(Request *request);
 /* Tells the asker if it has ended with nothing to offer. */
 void for_peer_end(Request *request);

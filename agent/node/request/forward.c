@@ -1,6 +1,7 @@
 #include "node/request/forward.h"
 
 #include "base/number.h"
+#include "http/integrity.h"
 #include "http/validators.h"
 #include "node/download/race.h"
 #include "node/news/coherency.h"
@@ -9,6 +10,8 @@
 #include "node/object/verify.h"
 #include "node/request/reply.h"
 #include "node/request/use_copy.h"
+
+#include <assert.h>
 
 static void on_interim(void *owner, const HttpResponse *response) {
     Request *request = owner;
@@ -408,6 +411,7 @@ static void count_hop(Fields *fields) {
 }
 
 void forward_start(Request *request) {
+    assert(!request->fetch && request_may_ask_origin(request));
     const HttpRequest *http = &request->http;
     Fields fields = {0};
     origin_fetch_fields(request->node, http, &request->url, &fields);

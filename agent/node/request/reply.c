@@ -7,6 +7,8 @@
 #include "node/download/race.h"
 #include "node/object/verify.h"
 
+#include <assert.h>
+
 void reply_drop(Request *request) {
     Reply *reply = &request->reply;
     reader_detach(&request->reader);
@@ -215,6 +217,7 @@ static MissKind kind_of_miss(const Request *request) {
 }
 
 void reply_send_head(Request *request) {
+    assert(request->reader.fill && !request->queued_behind);
     request->reply.miss_kind = kind_of_miss(request);
     if (request->reply.status == 200 && request->reply.has_body && request->client)
         index_tap_begin(&request->tap, &request->url, &request->http.fields);
@@ -266,6 +269,7 @@ static bool begin_next_part(Request *request) {
 }
 
 SendResult reply_send_body(Request *request) {
+    assert(request->state == REQUEST_REPLYING);
     Reader *reader = &request->reader;
     /* A revalidation in the background is there only to bring the bytes in. */
     if (!request->client)

@@ -26,6 +26,7 @@ Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) 
     request->step.fire = on_step;
     request->reader =
         (Reader){.wake = &request->step, .http = &request->http, .url = &request->url};
+    list_append(&node->requests, &request->member);
     node_soon(node, &request->step);
     return request;
 }
@@ -91,7 +92,6 @@ static void revalidate_in_background(const Request *request) {
     Request *background = request_begin(request->node, &http, NULL, NULL);
     background->entry = entry_retain(entry);
     entry->revalidating = true;
-    list_append(&request->node->background, &background->member);
 }
 
 static Reuse reuse_of(const Request *request, const Fill *fill) {

@@ -5,6 +5,8 @@
 #include "node/object/verify.h"
 #include "node/request/reply.h"
 
+#include <assert.h>
+
 static bool holds_parts(const Fill *fill, const Extents *parts) {
     for (size_t i = 0; i < parts->count; i++) {
         if (!fill_holds(fill, parts->items[i].start, parts->items[i].end))
@@ -99,6 +101,7 @@ static void attach(Request *request, Fill *fill, Extent first) {
 }
 
 bool use_copy(Request *request, Fill *fill, Basis basis) {
+    assert(request->state == REQUEST_RACING && fill->entry == request->entry);
     Extents parts = {0};
     int status = reply_plan(request, &fill->record, &parts);
     bool held = holds_parts(fill, &parts);

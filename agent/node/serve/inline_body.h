@@ -1,4 +1,5 @@
-/* A small body that travels with its offer, which spares a round trip and four messages. */
+/* A small body that travels with its offer, in a PARCEL, which spares a round trip and four
+ * messages. It counts as an upload. Called by queries.c. */
 #pragma once
 
 #include "node/object/fill.h"

@@ -6,6 +6,8 @@
 #include "base/number.h"
 #include "node/object/askers.h"
 
+#include <assert.h>
+
 void queries_receive(Node *node, PeerRef from, const PeerMessage *query) {
     Id id = id_of_bytes(query->id.data);
     if (!node->config.uploads_max || !entry_is_within_reach(node, &id))
@@ -84,6 +86,7 @@ static Extent coming_of(const Fill *fill) {
 }
 
 static void send_offer(Fill *fill, const Asker *asker) {
+    assert(fill_is_offered(fill));
     Node *node = fill->node;
     Entry *entry = fill->entry;
     Peer *peer = peers_find(&node->overlay.peers, asker->peer);

@@ -1,4 +1,6 @@
-/* Answering peers' queries with offers. */
+/* Answers peers' queries with offers, and owns the grants that let an asker get what was offered.
+ * Only an asker that proves to know the URL is offered anything. Called by dispatch.c, and when a
+ * fill begins. */
 #pragma once
 
 #include "node/object/fill.h"

@@ -5,6 +5,8 @@
 #include "node/object/persist.h"
 #include "node/serve/queries.h"
 
+#include <assert.h>
+
 typedef struct {
     TableItem item;
     List member;
@@ -160,6 +162,8 @@ static bool must_yield(const Upload *upload) {
 }
 
 static void send_data(Upload *upload, Peer *peer, Slice data) {
+    assert(upload->reader.position < upload->credit);
+    assert(!upload->reader.fill->record.personal);
     Node *node = upload->node;
     int64_t rate = node->config.upload_rate_max;
     int64_t most =

@@ -1,4 +1,5 @@
-/* Sending bodies to peers, within the caps on their number and speed. */
+/* Sends bodies to peers, within the caps on their number and speed. An upload never sends beyond
+ * its credit, nor from a fill that may not be shared. Called by dispatch.c. */
 #pragma once
 
 #include "node/common/state.h"
