@@ -45,8 +45,13 @@ typedef struct {
     Timer overdue;
 } Agent;
 
-/* Runs until SIGTERM or SIGINT. Returns the exit status. */
-int agent_run(const Settings *settings);
+/* Steps of starting, which bring back what earlier runs have kept. */
+void agent_load_switches(Agent *agent);
+void agent_load_parent(Agent *agent);
+void agent_join_peers(Agent *agent);
+
+/* Brings listeners, links and announcements into line with the networks and the group. */
+void agent_follow_networks(void *agent);
 
 /* These also keep the change for later runs. They return why they could not, or NULL; the caller
  * frees it. */

@@ -17,6 +17,7 @@ host_sources += files(
   'proxy/origin.c',
   'proxy/proxy.c',
   'proxy/request_parser.c',
+  'proxy/responses.c',
   'proxy/tunnel.c',
   'stats/diagnostics.c',
   'stats/history.c',
@@ -44,5 +45,6 @@ host_sources += files(
   'agent.c',
   'control.c',
   'pages.c',
+  'run.c',
   'status.c',
 )

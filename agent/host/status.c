@@ -105,11 +105,6 @@ static json_t *counts_of(const Count *counts) {
     return object;
 }
 
-const char *status_parent_address(const char *url) {
-    const char *at = url ? strrchr(url, '@') : NULL;
-    return at ? at + 1 : url ? url + strlen("http://") : NULL;
-}
-
 static void add_counts(json_t *status, const Agent *agent, const NodeStatus *node) {
     const History *history = &agent->history;
     const Count bytes[] = {{"local", node->bytes.local},          {"peer", node->bytes.peer},
@@ -177,7 +172,7 @@ json_t *status_of(Agent *agent) {
     agent_count_bytes(agent);
     NodeStatus node = node_status(agent->node);
     const char *not_uploading = agent_why_not_uploading(agent);
-    const char *parent = status_parent_address(multi_parent(agent->multi));
+    const char *parent = settings_parent_address(multi_parent(agent->multi));
     int port = agent->acceptor.count ? agent->acceptor.port : 0;
     int64_t wanted_port = agent->settings->peer_port;
     json_t *status = json_object();

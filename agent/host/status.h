@@ -10,8 +10,6 @@ json_t *status_with_object(Agent *agent, const ObjectStatus *object);
 json_t *status_with_history(Agent *agent);
 /* The largest first. */
 json_t *status_of_tunnels(const Agent *agent, uid_t user);
-/* HOST:PORT of a parent proxy's URL, without its password; NULL for NULL. */
-const char *status_parent_address(const char *url);
 json_t *status_of_group(const Agent *agent);
 json_t *status_of_https_hosts(const Agent *agent);
 /* A JSON string of any bytes, made printable. */

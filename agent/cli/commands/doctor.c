@@ -3,6 +3,7 @@
 #include "base/quantity.h"
 #include "cli/common/agent_call.h"
 #include "host/config/settings.h"
+#include "host/config/settings_file.h"
 #include "host/sys/interfaces.h"
 #include "host/sys/paths.h"
 #include "proto/control.h"

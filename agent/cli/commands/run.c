@@ -1,6 +1,8 @@
 #include "cli/commands/run.h"
 
-#include "host/agent.h"
+#include "host/config/settings_file.h"
+#include "host/run.h"
+#include "host/sys/paths.h"
 
 /* Options that are a setting of the same name. */
 static const char *const shorthands[] = {"--listen", "--cache-dir", "--peer"};
@@ -67,7 +69,7 @@ int run_command(Arguments arguments) {
         status = take_options(arguments, &settings, &config);
     char *mistake = status ? NULL : settings_check(&settings);
     if (!status)
-        status = mistake ? arguments_mistake("%s", mistake) : agent_run(&settings);
+        status = mistake ? arguments_mistake("%s", mistake) : run_agent(&settings);
     free(mistake);
     settings_deinit(&settings);
     return status;

@@ -417,3 +417,8 @@ char *settings_set(Settings *settings, Span key, Span value) {
     return string_printf("%s must be %s, not \"%.*s\"", nearest->key, expected, (int)value.size,
                          value.data);
 }
+
+const char *settings_parent_address(const char *url) {
+    const char *at = url ? strrchr(url, '@') : NULL;
+    return at ? at + 1 : url ? url + strlen("http://") : NULL;
+}

@@ -62,5 +62,6 @@ NodeConfig settings_node_config(const Settings *settings, int64_t cache_size);
 char *settings_set(Settings *settings, Span key, Span value);
 /* For settings that contradict each other. */
 char *settings_check(const Settings *settings);
-/* A missing file is a mistake only if it is `required`. */
-char *settings_read_file(Settings *settings, const char *path, bool required);
+
+/* HOST:PORT of a parent proxy's URL, without its password; NULL for NULL. */
+const char *settings_parent_address(const char *url);

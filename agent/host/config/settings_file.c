@@ -1,5 +1,4 @@
-/* The settings file, in whatever form an editor has saved it. */
-#include "host/config/settings.h"
+#include "host/config/settings_file.h"
 
 #include "base/alloc.h"
 #include "host/sys/text_files.h"

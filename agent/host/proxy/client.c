@@ -1,8 +1,11 @@
-#include "host/proxy/proxy.h"
+#include "host/proxy/client.h"
 
 #include "base/number.h"
+#include "host/proxy/intercept.h"
 #include "host/proxy/origin.h"
 #include "host/proxy/request_parser.h"
+#include "host/proxy/responses.h"
+#include "host/proxy/tunnel.h"
 #include "host/sys/log.h"
 
 #include <stdio.h>
@@ -129,21 +132,10 @@ static void close_after_writing(Client *client, bool cut_short) {
         stream_reset(client->stream);
 }
 
-void stream_write_failure(Stream *stream, const Proxy *proxy, const Failure *failure) {
-    Text head = {0};
-    Text body = {0};
-    text_printf(&head, "HTTP/1.1 %d %s\r\n", failure->status, http_status_reason(failure->status));
-    page_write_failure(failure, env_wall(&proxy->loop->env), &head, &body);
-    text_printf(&head, "Content-Length: %zu\r\nConnection: close\r\n\r\n%s", body.size, body.data);
-    stream_write_copy(stream, text_span(&head));
-    text_deinit(&head);
-    text_deinit(&body);
-}
-
 static void refuse(Client *client, Failure failure) {
     bool too_late = client->state == CLIENT_BUSY && client->head_sent;
     if (!too_late)
-        stream_write_failure(client->stream, client->proxy, &failure);
+        responses_write_failure(client->stream, loop_of(client), &failure);
     close_after_writing(client, too_late);
 }
 
@@ -260,6 +252,8 @@ static void begin_request(Client *client, HttpRequest *http) {
     take_turn(client, hand_to_node(client, &client->parser, client->body));
 }
 
+static InterceptDone take_over;
+
 /* False if the connection has become a tunnel, and the client is gone. */
 static bool read_head(Client *client) {
     /* RFC 9112, 2.2: some clients end a body with an extra line. */
@@ -293,7 +287,8 @@ static bool read_head(Client *client) {
                           "The request is not for the host that this connection was made to."));
     else if (!is_tunnel)
         begin_request(client, http);
-    else if (client->ended || !intercept_begin(client->proxy, client->stream, http, early))
+    else if (client->ended ||
+             !intercept_begin(client->proxy, client->stream, http, early, take_over))
         tunnel_open(client->proxy, client->stream, http, early,
                     client->ended ? TUNNEL_HALF_CLOSED : TUNNEL_NEW);
     http_request_deinit(http);
@@ -388,7 +383,7 @@ void client_accept(void *context, uv_stream_t *server) {
         client_free(client);
 }
 
-void client_take_over(Proxy *proxy, Stream *stream, const char *authority, Span data) {
+static void take_over(Proxy *proxy, Stream *stream, const char *authority, Span data) {
     Client *client = client_new(proxy);
     client->stream = stream;
     client->secure_authority = alloc_string(authority);

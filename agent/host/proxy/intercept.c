@@ -1,7 +1,7 @@
-/* A CONNECT to a listed host: the agent answers the TLS handshake itself, unless this client has
- * turned its certificate down before. */
-#include "host/proxy/proxy.h"
+#include "host/proxy/intercept.h"
 
+#include "host/proxy/responses.h"
+#include "host/proxy/tunnel.h"
 #include "host/sys/log.h"
 
 enum {
@@ -14,6 +14,7 @@ typedef struct {
     Proxy *proxy;
     List member;
     Stream *stream;
+    InterceptDone *done;
     HttpRequest connect;
     Url url;
     Text hello;
@@ -122,7 +123,8 @@ static void on_data(void *owner, Span data) {
         return;
     }
     note_client(interception->proxy, &interception->client)->has_accepted = true;
-    client_take_over(interception->proxy, interception->stream, interception->connect.target, data);
+    interception->done(interception->proxy, interception->stream, interception->connect.target,
+                       data);
     interception_free(interception);
 }
 
@@ -166,20 +168,22 @@ static void on_deadline(Timer *timer) {
 
 static const StreamHandler handler = {.data = on_data, .ended = on_ended, .closed = on_closed};
 
-bool intercept_begin(Proxy *proxy, Stream *stream, const HttpRequest *connect, Span early) {
+bool intercept_begin(Proxy *proxy, Stream *stream, const HttpRequest *connect, Span early,
+                     InterceptDone *done) {
     Url url;
     if (!http_method_is(connect, "CONNECT") ||
         url_parse_authority(&url, span_of(connect->target), -1) ||
         !authority_lists(&proxy->authority, url_bare_host(&url)))
         return false;
     Interception *interception = NEW(Interception);
-    *interception = (Interception){.proxy = proxy, .stream = stream, .deadline.fire = on_deadline};
+    *interception = (Interception){
+        .proxy = proxy, .stream = stream, .done = done, .deadline.fire = on_deadline};
     http_request_copy(&interception->connect, connect);
     url_parse_authority(&interception->url, span_of(interception->connect.target), -1);
     list_append(&proxy->interceptions, &interception->member);
     loop_after(proxy->loop, &interception->deadline, 2 * HTTPS_QUICK_CLOSE);
     stream_hand_over(stream, &handler, interception);
-    stream_write_established(stream);
+    responses_write_established(stream);
     if (early.size)
         on_data(interception, early);
     return true;

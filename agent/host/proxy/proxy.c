@@ -1,5 +1,8 @@
 #include "host/proxy/proxy.h"
 
+#include "host/proxy/client.h"
+#include "host/proxy/intercept.h"
+#include "host/proxy/tunnel.h"
 #include "host/sys/log.h"
 
 char *proxy_open(Proxy *proxy) {

@@ -38,8 +38,6 @@ typedef struct {
     int64_t tunnelled; /* bytes to clients */
 } Proxy;
 
-extern const ClientPort client_port;
-
 /* The caller has set the members up to `owner`. Returns a message that the caller frees, or NULL.
  */
 char *proxy_open(Proxy *proxy);
@@ -50,30 +48,3 @@ char *proxy_set_https_hosts(Proxy *proxy, const char **hosts, size_t count);
 void proxy_close(Proxy *proxy);
 /* After the loop has run out. */
 void proxy_deinit(Proxy *proxy);
-
-/* client.c */
-void client_accept(void *proxy, uv_stream_t *server);
-/* Takes over a stream inside TLS for `authority`, from which `data` has come. */
-void client_take_over(Proxy *proxy, Stream *stream, const char *authority, Span data);
-void clients_close(Proxy *proxy);
-/* Writes a whole response that says why, and after which the connection closes. */
-void stream_write_failure(Stream *stream, const Proxy *proxy, const Failure *failure);
-
-/* tunnel.c */
-bool tunnel_is_asked_for(const HttpRequest *http);
-typedef enum {
-    TUNNEL_NEW,
-    TUNNEL_HALF_CLOSED, /* the client will send no more */
-    TUNNEL_ANSWERED,    /* the client has been told that it is established */
-} TunnelStart;
-
-/* Takes over the stream. `early` is what the client has sent after the head. */
-void tunnel_open(Proxy *proxy, Stream *client, const HttpRequest *http, Span early,
-                 TunnelStart start);
-void stream_write_established(Stream *stream);
-void tunnels_close(Proxy *proxy);
-
-/* intercept.c */
-/* Takes over the stream if this is a CONNECT to a listed host. */
-bool intercept_begin(Proxy *proxy, Stream *stream, const HttpRequest *connect, Span early);
-void interceptions_close(Proxy *proxy);

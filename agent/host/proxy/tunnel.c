@@ -1,7 +1,7 @@
-/* CONNECT, and requests to switch protocols, which libcurl cannot relay. */
-#include "host/proxy/proxy.h"
+#include "host/proxy/tunnel.h"
 
 #include "base/number.h"
+#include "host/proxy/responses.h"
 #include "host/sys/connect.h"
 #include "host/sys/log.h"
 
@@ -39,8 +39,6 @@ struct Tunnel {
     Timer deadline;
 };
 
-static const char own_fields[] = "Via: 1.1 nearcache\r\nCache-Status: nearcache; fwd=bypass\r\n";
-
 bool tunnel_is_asked_for(const HttpRequest *http) {
     /* A request that offers any other upgrade is as good without it. */
     const char *protocols = fields_get(&http->fields, "Upgrade");
@@ -68,7 +66,7 @@ static void decline(Tunnel *tunnel) {
 
 static void fail(Tunnel *tunnel, const Failure *failure) {
     if (!tunnel->answered)
-        stream_write_failure(tunnel->client.stream, tunnel->proxy, failure);
+        responses_write_failure(tunnel->client.stream, tunnel->proxy->loop, failure);
     stream_finish(tunnel->client.stream);
     if (tunnel->origin.stream)
         stream_close(tunnel->origin.stream);
@@ -137,7 +135,7 @@ static void send_upgrade_head(Tunnel *tunnel, HttpResponse *response, Framing fr
                            : "Connection: close\r\n");
     fields_remove_hop_by_hop(fields);
     fields_write(fields, &out);
-    text_printf(&out, "%s\r\n", own_fields);
+    text_printf(&out, "%s\r\n", responses_relay_fields);
     stream_write_copy(tunnel->client.stream, text_span(&out));
     text_deinit(&out);
 }
@@ -243,12 +241,6 @@ static void on_closed(void *owner) {
 
 static const StreamHandler handler = {on_data, on_ended, on_drained, on_closed};
 
-void stream_write_established(Stream *stream) {
-    char *head = string_printf("HTTP/1.1 200 Connection established\r\n%s\r\n", own_fields);
-    stream_write_now(stream, span_of(head));
-    free(head);
-}
-
 static void secure_origin(Tunnel *tunnel) {
     TlsConfig *config = &tunnel->proxy->origin_tls;
     if (!config->context)
@@ -277,7 +269,7 @@ static void on_dialled(void *owner, int socket, const Failure *failure) {
         close_within(tunnel, tunnel->proxy->settings->origin_timeout);
     } else {
         if (!tunnel->answered)
-            stream_write_established(tunnel->client.stream);
+            responses_write_established(tunnel->client.stream);
         open_both_ways(tunnel);
     }
 }
