@@ -1,4 +1,5 @@
-/* The running agent: a node, and the real things behind its ports. */
+/* The running agent: a node, the real things behind its ports, and the switches that outlast a run.
+ * Only the loop's thread uses it. run.c makes it, control.c changes it, and status.c reads it. */
 #pragma once
 
 #include "host/catalog/catalog.h"
@@ -63,7 +64,7 @@ char *agent_set_group(Agent *agent, const Key *key);
 /* With `url` NULL, has none. */
 char *agent_set_parent(Agent *agent, const char *url);
 
-/* Brings the ledger up to date. */
+/* Brings the history up to date. */
 void agent_count_bytes(Agent *agent);
 /* Why the agent does not upload, or NULL if it does. */
 const char *agent_why_not_uploading(const Agent *agent);

@@ -1,4 +1,5 @@
-/* The socket on which the agent takes commands. */
+/* The socket on which the agent takes commands, one to a connection. Whether a command is allowed
+ * depends on the user that the kernel names for the connection. run.c opens and closes it. */
 #pragma once
 
 #include "host/agent.h"

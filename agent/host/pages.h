@@ -1,4 +1,5 @@
-/* What the proxy port serves by itself: the status page, /metrics and /proxy.pac. */
+/* What the proxy port serves by itself: the status page, /metrics and /proxy.pac. No page changes a
+ * setting or the cache. The proxy calls this through Proxy.answer. */
 #pragma once
 
 #include "http/message.h"

@@ -1,4 +1,5 @@
-/* The agent's state as JSON (docs/commands.md). Scripts rely on every member. */
+/* The agent's state as JSON, for control.c and pages.c. Scripts rely on every member, so none is
+ * renamed or removed. The caller owns what these return. */
 #pragma once
 
 #include "host/agent.h"

@@ -11,18 +11,18 @@ typedef struct {
     List age;
 } Held;
 
-static bool uses_subnets_digests(LookupScheme scheme) {
+static bool uses_subnets_filters(LookupScheme scheme) {
     return scheme == LOOKUP_DIGEST || scheme == LOOKUP_INTER_Q;
 }
 
 static bool wants_ours(const Peer *peer) {
     return (peer->role & PEER_ROLE_NEIGHBOUR) ||
-           (peer->discovered && uses_subnets_digests(peer_scheme(peer)));
+           (peer->discovered && uses_subnets_filters(peer_scheme(peer)));
 }
 
 bool bloom_exchange_is_due_from(const Peer *peer) {
     return peer_is_neighbour(peer) ||
-           (peer->discovered && uses_subnets_digests(peers_scheme(peer->peers)));
+           (peer->discovered && uses_subnets_filters(peers_scheme(peer->peers)));
 }
 
 static void send_changes(Peer *peer, const Text *changes, size_t whole_size) {
@@ -40,7 +40,7 @@ static void send_whole(const BloomExchange *blooms, Peer *peer) {
         send_changes(peer, &changes, size);
         text_deinit(&changes);
     }
-    peer->has_digest = true;
+    peer->has_bloom = true;
 }
 
 static void on_flush(Timer *timer) {
@@ -49,20 +49,20 @@ static void on_flush(Timer *timer) {
     if (resized)
         bits_reset(&blooms->told, blooms->bloom.count);
     LIST_EACH (peer, &blooms->peers->up, Peer, member)
-        peer->has_digest &= !resized;
+        peer->has_bloom &= !resized;
     for (size_t next = 0; next < blooms->bloom.count;) {
         Text changes = {0};
         next = bloom_write_changes(&blooms->bloom, &blooms->told, next, &changes);
         bits_apply(&blooms->told, wire_text(&changes));
         LIST_EACH (peer, &blooms->peers->up, Peer, member) {
-            if (peer->has_digest && changes.size)
+            if (peer->has_bloom && changes.size)
                 send_changes(peer, &changes, 0);
         }
         text_deinit(&changes);
     }
     blooms->changes = 0;
     LIST_EACH (peer, &blooms->peers->up, Peer, member) {
-        if (!peer->has_digest && wants_ours(peer))
+        if (!peer->has_bloom && wants_ours(peer))
             send_whole(blooms, peer);
     }
 }
@@ -107,10 +107,10 @@ void bloom_exchange_deinit(BloomExchange *blooms) {
 bool bloom_exchange_review(BloomExchange *blooms) {
     bool anyone_lacks = false;
     LIST_EACH (peer, &blooms->peers->up, Peer, member) {
-        peer->has_digest &= wants_ours(peer);
-        anyone_lacks |= wants_ours(peer) && !peer->has_digest;
+        peer->has_bloom &= wants_ours(peer);
+        anyone_lacks |= wants_ours(peer) && !peer->has_bloom;
         if (!bloom_exchange_is_due_from(peer))
-            bits_deinit(&peer->digest);
+            bits_deinit(&peer->bloom);
     }
     if (anyone_lacks && blooms->state == BLOOM_UNWANTED) {
         blooms->state = BLOOM_FILLING;
@@ -159,29 +159,29 @@ void bloom_exchange_note(BloomExchange *blooms, const Id *id, bool held) {
 
 void bloom_exchange_receive(BloomExchange *blooms, Peer *from, const PeerMessage *message) {
     if (message->flags & PEER_DIGEST_WANTED) {
-        from->has_digest = false;
+        from->has_bloom = false;
         flush_within(blooms, GOSSIP_DELAY);
     }
     if (!bloom_exchange_is_due_from(from))
         return;
     int64_t count = message->count;
     if (message->flags & PEER_DIGEST_RESET) {
-        bits_deinit(&from->digest);
+        bits_deinit(&from->bloom);
         if (count >= BLOOM_BITS_MIN && count <= (int64_t)BITS_MAX && !(count & (count - 1)))
-            bits_reset(&from->digest, (size_t)count);
+            bits_reset(&from->bloom, (size_t)count);
     }
-    bits_apply(&from->digest, message->bits);
+    bits_apply(&from->bloom, message->bits);
 }
 
 bool bloom_exchange_names(const Peer *peer, const Id *id) {
-    return peer_serves(peer) && bits_match(&peer->digest, id);
+    return peer_serves(peer) && bits_match(&peer->bloom, id);
 }
 
 void bloom_exchange_check(Peer *peer, const Id *id) {
     int64_t now = env_now(peer->peers->env);
-    if (!peer->digest.count || bits_match(&peer->digest, id) ||
-        (peer->digest_asked_at && now - peer->digest_asked_at < BLOOM_RENEWAL_PAUSE))
+    if (!peer->bloom.count || bits_match(&peer->bloom, id) ||
+        (peer->bloom_asked_at && now - peer->bloom_asked_at < BLOOM_RENEWAL_PAUSE))
         return;
-    peer->digest_asked_at = now;
+    peer->bloom_asked_at = now;
     peer_send(peer, &(PeerMessage){.type = PEER_DIGEST, .flags = PEER_DIGEST_WANTED});
 }

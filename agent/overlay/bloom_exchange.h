@@ -1,4 +1,4 @@
-/* Cache digests: a Bloom filter of what this agent holds, kept up to date by deltas at the peers
+/* A Bloom filter of what this agent holds, kept up to date by deltas at the peers
  * that want it, and theirs here. */
 #pragma once
 
@@ -28,14 +28,15 @@ void bloom_exchange_deinit(BloomExchange *blooms);
  * and then bloom_exchange_end_filling. */
 bool bloom_exchange_review(BloomExchange *blooms);
 void bloom_exchange_end_filling(BloomExchange *blooms);
-/* What may be told has changed, so the digest is made anew when it is next wanted. */
+/* What may be told has changed, so the Bloom filter is made anew when it is next wanted. */
 void bloom_exchange_forget(BloomExchange *blooms);
 /* With `id` NULL, nothing is held. */
 void bloom_exchange_note(BloomExchange *blooms, const Id *id, bool held);
 void bloom_exchange_receive(BloomExchange *blooms, Peer *from, const PeerMessage *message);
 
-/* Whether this agent is sent the peer's digest. */
+/* Whether this agent is sent the peer's Bloom filter. */
 bool bloom_exchange_is_due_from(const Peer *peer);
 bool bloom_exchange_names(const Peer *peer, const Id *id);
-/* The peer has turned out to hold the object. If its digest says otherwise, asks for it anew. */
+/* The peer has turned out to hold the object. If its Bloom filter says otherwise, asks for it anew.
+ */
 void bloom_exchange_check(Peer *peer, const Id *id);

@@ -152,7 +152,7 @@ void peer_take_down(Peer *peer) {
 void peers_remove(Peer *peer) {
     peer_take_down(peer);
     peer->peers->slots[slot_of(peer->ref)] = NULL;
-    bits_deinit(&peer->digest);
+    bits_deinit(&peer->bloom);
     text_deinit(&peer->steered);
     free(peer->name);
     free(peer);
@@ -320,7 +320,7 @@ bool peer_expect_answer(Peer *peer) {
     int64_t now = env_now(peer->peers->env);
     if (!peer->expected_since)
         peer->expected_since = now;
-    if (now - peer->expected_since < HOLDER_DOUBT)
+    if (now - peer->expected_since < HOLDER_ANSWER_TIMEOUT)
         return true;
     peer_prod(peer);
     return false;

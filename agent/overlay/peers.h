@@ -61,7 +61,7 @@ typedef struct {
     bool spanned;       /* as the last review found it */
     bool got_all_lines; /* likewise */
     bool has_contacts;  /* ours, as they are now */
-    bool has_digest;    /* ours */
+    bool has_bloom;     /* ours */
     int64_t told_at;
     int64_t used_at; /* for a transfer, or as a neighbour or span link */
     int64_t lookup;  /* as on the wire; 0 from an agent that knows only flooding */
@@ -69,8 +69,8 @@ typedef struct {
     int64_t our_role; /* the part that is for this link alone */
     int64_t told_role;
     Address listens_at;
-    Bits digest;
-    int64_t digest_asked_at;
+    Bits bloom;
+    int64_t bloom_asked_at;
     Text steered; /* holdings that are about to be sent */
     Id id;
     Id address; /* the same for every link from one host */

@@ -1,5 +1,6 @@
-/* Steered messages go only where a keeper, a cache line or a digest points. A query crosses the
- * campus from the asker's spanning peer to a keeper, to the holder's spanning peer, to the holder.
+/* Steered messages go only where a keeper, a cache line or a Bloom filter points. A query crosses
+ * the campus from the asker's spanning peer to a keeper, to the holder's spanning peer, to the
+ * holder.
  */
 #include "overlay/overlay.h"
 

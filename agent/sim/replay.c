@@ -55,8 +55,8 @@ static void on_frame(void *context, Desktop *from, const PeerMessage *message, s
                                                  : 0;
     tally->hops += message->type == PEER_GET || message->type == PEER_PARCEL ? 2 : 0;
     if (message->type == PEER_DIGEST) {
-        tally->whole_digests += message->flags & PEER_DIGEST_RESET;
-        tally->digest_bytes += (int64_t)size;
+        tally->whole_filters += message->flags & PEER_DIGEST_RESET;
+        tally->filter_bytes += (int64_t)size;
     }
     tally->overhead_bytes += (int64_t)(size - body);
     if (message->type == PEER_PING)
@@ -122,7 +122,7 @@ static void on_end(Visit *visit, bool whole) {
     free(for_peer);
 }
 
-static void begin_errand(Replay *replay, Desktop *desktop, const Access *access) {
+static void begin_access(Replay *replay, Desktop *desktop, const Access *access) {
     SiteObject *object = site_publish(&replay->site, access);
     replay->tally.requests++;
     replay->tally.central_hits += object->rule != REUSE_RULE_NO_STORE && object->requests;
@@ -206,7 +206,7 @@ Tally replay_run(const ReplayPlan *plan, Trace *trace, _Atomic double *progress)
         run_until_fewer(&replay, UNDER_WAY_MAX);
         churn(&replay, plan, access.time);
         run_to_wall_time(replay.world, access.time);
-        begin_errand(&replay, replay.desktops[access.client % plan->nodes], &access);
+        begin_access(&replay, replay.desktops[access.client % plan->nodes], &access);
         double share = (double)replay.tally.requests / (double)plan->requests;
         *progress = share > trace->progress ? share : trace->progress;
     } while (replay.tally.requests < plan->requests && trace->next(trace, &access));

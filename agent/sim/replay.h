@@ -37,8 +37,8 @@ typedef struct {
     int64_t overhead_bytes;
     int64_t keepalive_bytes; /* part of the overhead */
     int64_t hops; /* there and back: client to agent, agent to supplying agent, agent to origin */
-    int64_t whole_digests;
-    int64_t digest_bytes; /* part of the overhead */
+    int64_t whole_filters;
+    int64_t filter_bytes; /* part of the overhead */
     LineCounts lines;
 } Tally;
 

@@ -68,10 +68,10 @@ TEST(an_anonymous_search_asks_nobody_to_renew_a_digest) {
     File *file = room_publish(room, FILE_ORDINARY, 1000);
     get(room, 0, file);
     Peer *holder = LIST_FIRST(&node_peers(room->desktops[1]->node)->up, Peer, member);
-    bits_reset(&holder->digest, holder->digest.count);
+    bits_reset(&holder->bloom, holder->bloom.count);
     node_set_anonymous_only(room->desktops[1]->node, true);
     assert_true(get(room, 1, file)->from_peer);
-    assert_int_equal(holder->digest_asked_at, 0);
+    assert_int_equal(holder->bloom_asked_at, 0);
     room_free(room);
 }
 
@@ -251,10 +251,10 @@ TEST(a_false_miss_of_a_large_file_is_made_good_and_renews_the_digest) {
     File *file = room_publish(room, FILE_ORDINARY, 4 * MIB);
     get(room, 0, file);
     Peer *holder = LIST_FIRST(&node_peers(room->desktops[1]->node)->up, Peer, member);
-    bits_reset(&holder->digest, holder->digest.count);
+    bits_reset(&holder->bloom, holder->bloom.count);
     File *small = room_publish(room, FILE_ORDINARY, 1000);
     get(room, 0, small);
-    bits_reset(&holder->digest, holder->digest.count);
+    bits_reset(&holder->bloom, holder->bloom.count);
     get(room, 1, file);
     assert_in_range(room->world->uplink_bytes, file->size, file->size * 11 / 10);
     assert_true(get(room, 1, small)->from_peer);

@@ -23,7 +23,7 @@
 #define FIREFOX_CERTIFICATE FIREFOX_DIRECTORY "/" FILE_NAME
 
 typedef struct {
-    const char *sign; /* exists on this kind of system alone */
+    const char *marker; /* exists on this kind of system alone */
     const char *file;
     const char *bundle;
     bool (*update)(bool adding, Text *output);
@@ -100,7 +100,7 @@ static bool change_store(TrustChange *change, const SystemStore *store) {
 
 void system_stores_change(TrustChange *change) {
     const SystemStore *store = stores;
-    while (store < stores + COUNT_OF(stores) && !file_exists(store->sign))
+    while (store < stores + COUNT_OF(stores) && !file_exists(store->marker))
         store++;
     if (store == stores + COUNT_OF(stores)) {
         if (change->certificate)

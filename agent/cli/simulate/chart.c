@@ -52,17 +52,17 @@ static double tick_step(double most) {
     return power * (wanted <= 1 ? 1 : wanted <= 2 ? 2 : wanted <= 5 ? 5 : 10);
 }
 
-static double x_of(const Sweep *study, size_t index) {
-    return PLOT_LEFT + PLOT_WIDTH * ((double)index + 0.5) / (double)study->sweep.count;
+static double x_of(const Sweep *sweep, size_t index) {
+    return PLOT_LEFT + PLOT_WIDTH * ((double)index + 0.5) / (double)sweep->swept.count;
 }
 
 /* Returns the value at the top of the plot. */
-static double add_y_axis(Text *out, const Sweep *study, const Figure *figure) {
+static double add_y_axis(Text *out, const Sweep *sweep, const Figure *figure) {
     static const char *const units[] = {
         [UNIT_COUNT] = "", [UNIT_BYTES] = " MiB", [UNIT_RATE] = "%", [UNIT_BYTES_EACH] = " B"};
     double most = 0;
-    for (size_t i = 0; i < study->count; i++)
-        most = fmax(most, shown_value(figure, &study->points[i]));
+    for (size_t i = 0; i < sweep->count; i++)
+        most = fmax(most, shown_value(figure, &sweep->points[i]));
     double step = most > 0 ? tick_step(most) : 1;
     int ticks = (int)fmax(ceil(most / step), 1);
     for (int i = 0; i <= ticks; i++) {
@@ -76,21 +76,21 @@ static double add_y_axis(Text *out, const Sweep *study, const Figure *figure) {
     return step * ticks;
 }
 
-static void add_x_axis(Text *out, const Sweep *study) {
-    const Axis *axis = &study->sweep;
+static void add_x_axis(Text *out, const Sweep *sweep) {
+    const Axis *axis = &sweep->swept;
     for (size_t i = 0; i < axis->count; i += (axis->count + X_LABELS_MAX - 1) / X_LABELS_MAX)
-        add_label(out, x_of(study, i), PLOT_BOTTOM + LINE_HEIGHT, "middle", axis->values[i]);
+        add_label(out, x_of(sweep, i), PLOT_BOTTOM + LINE_HEIGHT, "middle", axis->values[i]);
     add_label(out, PLOT_LEFT + PLOT_WIDTH / 2.0, PLOT_BOTTOM + 2 * LINE_HEIGHT, "middle",
               axis->key);
 }
 
-static void add_series(Text *out, const Sweep *study, const Figure *figure, size_t series,
+static void add_series(Text *out, const Sweep *sweep, const Figure *figure, size_t series,
                        double top) {
     Text dots = {0};
     begin_line(out, series);
-    for (size_t i = 0; i < study->sweep.count; i++) {
-        const Point *point = &study->points[i * study->compare.count + series];
-        double x = x_of(study, i);
+    for (size_t i = 0; i < sweep->swept.count; i++) {
+        const Point *point = &sweep->points[i * sweep->compared.count + series];
+        double x = x_of(sweep, i);
         double y = PLOT_BOTTOM - PLOT_HEIGHT * shown_value(figure, point) / top;
         text_printf(out, "%s%.1f,%.1f", i ? " " : "", x, y);
         text_printf(&dots, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"3\" fill=\"%s\"/>\n", x, y,
@@ -101,15 +101,15 @@ static void add_series(Text *out, const Sweep *study, const Figure *figure, size
     text_deinit(&dots);
 }
 
-static void add_panel(Text *out, const Sweep *study, const Figure *figure, size_t place) {
+static void add_panel(Text *out, const Sweep *sweep, const Figure *figure, size_t place) {
     text_printf(out, "<g transform=\"translate(%zu)\">\n<g font-weight=\"bold\">\n",
                 place * PANEL_WIDTH);
     add_label(out, PLOT_LEFT, PLOT_TOP - 16, "start", span_of(figure->label));
     text_add(out, "</g>\n");
-    double top = add_y_axis(out, study, figure);
-    add_x_axis(out, study);
-    for (size_t series = 0; series < study->compare.count; series++)
-        add_series(out, study, figure, series, top);
+    double top = add_y_axis(out, sweep, figure);
+    add_x_axis(out, sweep);
+    for (size_t series = 0; series < sweep->compared.count; series++)
+        add_series(out, sweep, figure, series, top);
     text_add(out, "</g>\n");
 }
 
@@ -126,9 +126,9 @@ static void add_legend(Text *out, const Axis *axis, size_t columns) {
     }
 }
 
-void chart_write_svg(const Sweep *study, const Figure *const *charted, size_t count, Text *out) {
+void chart_write_svg(const Sweep *sweep, const Figure *const *charted, size_t count, Text *out) {
     size_t columns = count * LEGEND_COLUMNS;
-    size_t rows = study->compare.key.size ? (study->compare.count + columns - 1) / columns : 0;
+    size_t rows = sweep->compared.key.size ? (sweep->compared.count + columns - 1) / columns : 0;
     size_t width = count * PANEL_WIDTH;
     size_t height = LEGEND_TOP + rows * LINE_HEIGHT;
     text_printf(out,
@@ -137,8 +137,8 @@ void chart_write_svg(const Sweep *study, const Figure *const *charted, size_t co
                 "<rect width=\"100%%\" height=\"100%%\" fill=\"white\"/>\n",
                 width, height, width, height);
     for (size_t i = 0; i < count; i++)
-        add_panel(out, study, charted[i], i);
+        add_panel(out, sweep, charted[i], i);
     if (rows)
-        add_legend(out, &study->compare, columns);
+        add_legend(out, &sweep->compared, columns);
     text_add(out, "</svg>\n");
 }

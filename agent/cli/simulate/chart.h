@@ -5,4 +5,4 @@
 #include "cli/simulate/sweep.h"
 
 /* One panel for each figure, with a line for each compared value. */
-void chart_write_svg(const Sweep *study, const Figure *const *charted, size_t count, Text *out);
+void chart_write_svg(const Sweep *sweep, const Figure *const *charted, size_t count, Text *out);

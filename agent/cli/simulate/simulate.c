@@ -154,7 +154,7 @@ static int read_panels(Panels *panels, const Options *options) {
     return 0;
 }
 
-static int prepare_point(Point *point, const Sweep *study, const Options *options) {
+static int prepare_point(Point *point, const Sweep *sweep, const Options *options) {
     Scenario *scenario = &point->scenario;
     char *mistake = scenario_init(scenario, options->workload, options->log);
     scenario->plan.no_expiry = options->no_expiry;
@@ -162,9 +162,9 @@ static int prepare_point(Point *point, const Sweep *study, const Options *option
         mistake =
             scenario_set(scenario, options->assignments[i].key, options->assignments[i].value);
     if (!mistake && options->sweep)
-        mistake = scenario_set(scenario, study->sweep.key, point->swept);
+        mistake = scenario_set(scenario, sweep->swept.key, point->swept);
     if (!mistake && options->compare)
-        mistake = scenario_set(scenario, study->compare.key, point->compared);
+        mistake = scenario_set(scenario, sweep->compared.key, point->compared);
     if (!mistake)
         mistake = scenario_check(scenario);
     int status = mistake ? arguments_mistake("%s", mistake) : 0;
@@ -177,34 +177,34 @@ static bool is_stream(const char *log) {
     return !strcmp(log, "-") || (stat(log, &status) == 0 && S_ISFIFO(status.st_mode));
 }
 
-static int prepare_study(Sweep *study, const Options *options) {
+static int prepare_sweep(Sweep *sweep, const Options *options) {
     if (!options->log == !options->workload)
         return arguments_mistake(
             "simulate needs either a log or --workload NAME; see nearcache simulate "
             "--help");
-    if (read_axis(&study->sweep, "--sweep", options->sweep) ||
-        read_axis(&study->compare, "--compare", options->compare))
+    if (read_axis(&sweep->swept, "--sweep", options->sweep) ||
+        read_axis(&sweep->compared, "--compare", options->compare))
         return EXIT_MISTAKE;
-    if (options->sweep && span_alike(study->sweep.key, study->compare.key))
+    if (options->sweep && span_alike(sweep->swept.key, sweep->compared.key))
         return arguments_mistake("--sweep and --compare need different keys");
-    size_t count = study->sweep.count * study->compare.count;
+    size_t count = sweep->swept.count * sweep->compared.count;
     if (count > 1 && options->log && is_stream(options->log))
         return arguments_mistake(
             "each run reads the log anew, so it must be a file and not a pipe");
-    study->points = alloc_zeroed(count * sizeof(Point));
+    sweep->points = alloc_zeroed(count * sizeof(Point));
     int status = 0;
-    for (; !status && study->count < count; study->count++) {
-        Point *point = &study->points[study->count];
-        point->swept = study->sweep.values[study->count / study->compare.count];
-        point->compared = study->compare.values[study->count % study->compare.count];
-        status = prepare_point(point, study, options);
+    for (; !status && sweep->count < count; sweep->count++) {
+        Point *point = &sweep->points[sweep->count];
+        point->swept = sweep->swept.values[sweep->count / sweep->compared.count];
+        point->compared = sweep->compared.values[sweep->count % sweep->compared.count];
+        status = prepare_point(point, sweep, options);
     }
     return status;
 }
 
-static bool save_chart(const Sweep *study, const Panels *panels, const char *path) {
+static bool save_chart(const Sweep *sweep, const Panels *panels, const char *path) {
     Text svg = {0};
-    chart_write_svg(study, panels->figures, panels->count, &svg);
+    chart_write_svg(sweep, panels->figures, panels->count, &svg);
     FILE *file = fopen(path, "we");
     bool saved = file && fputs(svg.data, file) >= 0;
     saved = file && fclose(file) == 0 && saved;
@@ -214,7 +214,7 @@ static bool save_chart(const Sweep *study, const Panels *panels, const char *pat
     return saved;
 }
 
-static int run_and_report(Sweep *study, const Options *options) {
+static int run_and_report(Sweep *sweep, const Options *options) {
     Panels panels = {0};
     if (read_panels(&panels, options))
         return EXIT_MISTAKE;
@@ -222,33 +222,33 @@ static int run_and_report(Sweep *study, const Options *options) {
                                  : max64(sysconf(_SC_NPROCESSORS_ONLN), 1);
     if (jobs < 1)
         return arguments_mistake("--jobs must be a number from 1, not \"%s\"", options->jobs);
-    if (!sweep_run(study, jobs))
+    if (!sweep_run(sweep, jobs))
         return EXIT_FAILURE;
-    const LineCounts *lines = &study->points[0].tally.lines;
+    const LineCounts *lines = &sweep->points[0].tally.lines;
     if (lines->unreadable)
         log_line("left out %lld unreadable line%s, beginning with line %lld",
                  (long long)lines->unreadable, lines->unreadable == 1 ? "" : "s",
                  (long long)lines->first_unreadable);
     if (options->as_json)
-        table_print_json(study);
+        table_print_json(sweep);
     else
-        table_print(study);
-    return !options->svg || save_chart(study, &panels, options->svg) ? EXIT_SUCCESS : EXIT_FAILURE;
+        table_print(sweep);
+    return !options->svg || save_chart(sweep, &panels, options->svg) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int simulate_command(Arguments arguments) {
     Options options = {0};
-    Sweep study = {0};
+    Sweep sweep = {0};
     int status = 0;
     while (!status && arguments.count)
         status = take_option(&arguments, &options);
     if (!status)
-        status = prepare_study(&study, &options);
+        status = prepare_sweep(&sweep, &options);
     if (!status)
-        status = run_and_report(&study, &options);
-    for (size_t i = 0; i < study.count; i++)
-        scenario_deinit(&study.points[i].scenario);
-    free(study.points);
+        status = run_and_report(&sweep, &options);
+    for (size_t i = 0; i < sweep.count; i++)
+        scenario_deinit(&sweep.points[i].scenario);
+    free(sweep.points);
     free(options.assignments);
     return status;
 }

@@ -1,4 +1,4 @@
-/* Runs each point of a study in a process of its own, which reports through shared memory. */
+/* Runs each point of a sweep in a process of its own, which reports through shared memory. */
 
 #include "cli/simulate/sweep.h"
 
@@ -23,7 +23,7 @@ typedef struct {
 } Report;
 
 typedef struct {
-    const Sweep *study;
+    const Sweep *sweep;
     Report *reports;
     size_t started;
     int64_t running;
@@ -46,7 +46,7 @@ static void start_next(Crew *crew) {
     pid_t parent = getpid();
     pid_t process = fork();
     if (process == 0)
-        work(&crew->study->points[index], &crew->reports[index], parent);
+        work(&crew->sweep->points[index], &crew->reports[index], parent);
     if (process < 0) {
         crew->failure = string_printf("cannot start a process: %s", strerror(errno));
         return;
@@ -75,7 +75,7 @@ static void show_progress(Crew *crew) {
     double sum = 0;
     for (size_t i = 0; i < crew->started; i++)
         sum += crew->reports[i].progress;
-    fprintf(stderr, "\rSimulating: %3.0f%%", 100 * sum / (double)crew->study->count);
+    fprintf(stderr, "\rSimulating: %3.0f%%", 100 * sum / (double)crew->sweep->count);
     crew->shows_progress = true;
 }
 
@@ -93,8 +93,8 @@ static void supervise(Crew *crew, int64_t jobs) {
     sigaddset(&endings, SIGCHLD);
     signal(SIGCHLD, SIG_DFL); /* if it came ignored, exit statuses would be lost */
     sigprocmask(SIG_BLOCK, &endings, NULL);
-    while (!crew->failure && (crew->running || crew->started < crew->study->count)) {
-        if (crew->running < jobs && crew->started < crew->study->count) {
+    while (!crew->failure && (crew->running || crew->started < crew->sweep->count)) {
+        if (crew->running < jobs && crew->started < crew->sweep->count) {
             start_next(crew);
             continue;
         }
@@ -108,15 +108,15 @@ static void supervise(Crew *crew, int64_t jobs) {
         fputs("\r                \r", stderr);
 }
 
-bool sweep_run(Sweep *study, int64_t jobs) {
-    size_t size = study->count * sizeof(Report);
+bool sweep_run(Sweep *sweep, int64_t jobs) {
+    size_t size = sweep->count * sizeof(Report);
     Report *reports = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (reports == MAP_FAILED)
         abort(); /* out of memory */
-    Crew crew = {.study = study, .reports = reports};
+    Crew crew = {.sweep = sweep, .reports = reports};
     supervise(&crew, jobs);
-    for (size_t i = 0; i < study->count; i++)
-        study->points[i].tally = reports[i].tally;
+    for (size_t i = 0; i < sweep->count; i++)
+        sweep->points[i].tally = reports[i].tally;
     munmap(reports, size);
     bool succeeded = !crew.failure;
     if (crew.failure)

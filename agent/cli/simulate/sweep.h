@@ -23,11 +23,11 @@ typedef struct {
 } Point;
 
 typedef struct {
-    Axis sweep;
-    Axis compare;
+    Axis swept;
+    Axis compared;
     Point *points; /* all that are compared at the first swept value, then at the second... */
     size_t count;
 } Sweep;
 
 /* Runs up to `jobs` processes at a time. Returns false after printing why. */
-bool sweep_run(Sweep *study, int64_t jobs);
+bool sweep_run(Sweep *sweep, int64_t jobs);

@@ -10,8 +10,8 @@ enum {
     JSON_DIGITS = 10
 };
 
-static bool has_axes(const Sweep *study) {
-    return study->sweep.key.size || study->compare.key.size;
+static bool has_axes(const Sweep *sweep) {
+    return sweep->swept.key.size || sweep->compared.key.size;
 }
 
 static void print_list(const Tally *tally) {
@@ -31,10 +31,10 @@ static void print_axis_cell(const Axis *axis, Span text) {
 }
 
 /* With `point` NULL, the heading. */
-static void print_row(const Sweep *study, const Point *point) {
+static void print_row(const Sweep *sweep, const Point *point) {
     char value[FIGURE_TEXT_SIZE];
-    print_axis_cell(&study->sweep, point ? point->swept : study->sweep.key);
-    print_axis_cell(&study->compare, point ? point->compared : study->compare.key);
+    print_axis_cell(&sweep->swept, point ? point->swept : sweep->swept.key);
+    print_axis_cell(&sweep->compared, point ? point->compared : sweep->compared.key);
     const char *gap = "";
     for (const Figure *figure = figures; figure < figures + figure_count; figure++) {
         if (!figure->column)
@@ -46,14 +46,14 @@ static void print_row(const Sweep *study, const Point *point) {
     putchar('\n');
 }
 
-void table_print(const Sweep *study) {
-    if (!has_axes(study)) {
-        print_list(&study->points[0].tally);
+void table_print(const Sweep *sweep) {
+    if (!has_axes(sweep)) {
+        print_list(&sweep->points[0].tally);
         return;
     }
-    print_row(study, NULL);
-    for (size_t i = 0; i < study->count; i++)
-        print_row(study, &study->points[i]);
+    print_row(sweep, NULL);
+    for (size_t i = 0; i < sweep->count; i++)
+        print_row(sweep, &sweep->points[i]);
 }
 
 static void add_setting(json_t *settings, Span key, Span value) {
@@ -61,12 +61,12 @@ static void add_setting(json_t *settings, Span key, Span value) {
         json_object_setn_new(settings, key.data, key.size, json_stringn(value.data, value.size));
 }
 
-static json_t *describe(const Sweep *study, const Point *point) {
+static json_t *describe(const Sweep *sweep, const Point *point) {
     json_t *object = json_object();
-    if (has_axes(study)) {
+    if (has_axes(sweep)) {
         json_t *settings = json_object();
-        add_setting(settings, study->sweep.key, point->swept);
-        add_setting(settings, study->compare.key, point->compared);
+        add_setting(settings, sweep->swept.key, point->swept);
+        add_setting(settings, sweep->compared.key, point->compared);
         json_object_set_new(object, "settings", settings);
     }
     json_object_set_new(object, "nodes", json_integer(point->scenario.plan.nodes));
@@ -80,11 +80,11 @@ static json_t *describe(const Sweep *study, const Point *point) {
     return object;
 }
 
-void table_print_json(const Sweep *study) {
+void table_print_json(const Sweep *sweep) {
     json_t *points = json_array();
-    for (size_t i = 0; i < study->count; i++)
-        json_array_append_new(points, describe(study, &study->points[i]));
-    json_dumpf(has_axes(study) ? points : json_array_get(points, 0), stdout,
+    for (size_t i = 0; i < sweep->count; i++)
+        json_array_append_new(points, describe(sweep, &sweep->points[i]));
+    json_dumpf(has_axes(sweep) ? points : json_array_get(points, 0), stdout,
                JSON_INDENT(2) | JSON_REAL_PRECISION(JSON_DIGITS));
     putchar('\n');
     json_decref(points);

@@ -3,5 +3,5 @@
 
 #include "cli/simulate/sweep.h"
 
-void table_print(const Sweep *study);
-void table_print_json(const Sweep *study);
+void table_print(const Sweep *sweep);
+void table_print_json(const Sweep *sweep);

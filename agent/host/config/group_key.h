@@ -1,4 +1,5 @@
-/* The group's key: made or joined by command, or deployed by an administrator as a file. */
+/* The group's key: made or joined by command, or deployed by an administrator as a file. A key that
+ * cannot be used never falls back on open sharing. agent.c holds the Group. */
 #pragma once
 
 #include "base/crypto.h"

@@ -1,4 +1,5 @@
-/* This computer's certificate authority, which can vouch for the listed hosts and no others. */
+/* This computer's certificate authority, which can vouch for the listed hosts and no others.
+ * proxy.c holds it, and intercept.c has it vouch. */
 #pragma once
 
 #include "base/text.h"

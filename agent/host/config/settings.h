@@ -1,4 +1,5 @@
-/* Every setting, from the file and from the command line. docs/settings.md lists them. */
+/* Every setting: its name, its default and how its value is read. The commands run, doctor and
+ * simulate fill a Settings, which does not change while the agent runs. */
 #pragma once
 
 #include "node/node.h"

@@ -1,4 +1,5 @@
-/* The settings file, in whatever form an editor has saved it. */
+/* Reads the settings file, in whatever form an editor has saved it, for the commands run and
+ * doctor. It stops at the first mistake, and names the file and the line. */
 #pragma once
 
 #include "host/config/settings.h"

@@ -1,4 +1,6 @@
-/* Which of the networks that this computer is on are trusted, kept up to date as they change. */
+/* Which of the networks that this computer is on are trusted, kept up to date as they change. After
+ * the first LAN, none is trusted until the user says so. The acceptor and the dialler ask here
+ * before they link. */
 #pragma once
 
 #include "base/text.h"

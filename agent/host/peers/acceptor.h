@@ -1,4 +1,5 @@
-/* Who may link to this agent: its listeners on trusted networks, and the test of each newcomer. */
+/* Who may link to this agent: its listeners, and the test of each newcomer. It listens on trusted
+ * networks only. agent.c updates it when the networks or the group change. */
 #pragma once
 
 #include "host/config/trusted_networks.h"

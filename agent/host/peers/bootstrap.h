@@ -1,5 +1,6 @@
 /* The ways into other subnets: the servers that a setting or DNS names, the addresses that peers
- * tell of, and the file in which those are kept. */
+ * tell of, and the file in which those are kept. The overlay calls it through the link port, and
+ * all its dialling goes through the dialler. */
 #pragma once
 
 #include "host/config/settings.h"

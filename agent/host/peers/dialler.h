@@ -1,4 +1,6 @@
-/* Keeps one link to every agent that was configured or discovered. */
+/* Keeps one link to every agent that was configured or discovered, and tries again after a pause.
+ * An address that the user has not given must pass dialler_admits. agent.c, discovery and
+ * bootstrap.c name the agents. */
 #pragma once
 
 #include "host/config/group_key.h"

@@ -1,5 +1,6 @@
-/* Announcing and browsing through Avahi. Its calls block while the daemon is frozen, so all of them
- * are made on a thread of their own. */
+/* Announcing and browsing through Avahi, which agent.c starts. Avahi's calls block while the daemon
+ * is frozen, so all of them are made on a thread of their own. Sightings reach the dialler on the
+ * loop's thread. */
 #pragma once
 
 #include "base/limits.h"

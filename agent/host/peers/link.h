@@ -1,4 +1,6 @@
-/* The link port: TLS connections to other agents, cut into frames. */
+/* The link port: TLS connections to other agents, cut into frames for the node. In a group, no
+ * frame passes until the other side has shown the key. The acceptor and the dialler bring the
+ * sockets. */
 #pragma once
 
 #include "host/sys/listener.h"

@@ -1,4 +1,5 @@
-/* The origin port, on libcurl. */
+/* The origin port, on libcurl, which the node calls. Each fetch ends exactly once, also when it is
+ * cancelled. */
 #pragma once
 
 #include "host/config/settings.h"

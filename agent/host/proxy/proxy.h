@@ -1,4 +1,6 @@
-/* The proxy port: its listeners, and the client connections and tunnels that came in by them. */
+/* The proxy port: its listeners, its certificate authority, and the lists of connections that came
+ * in by it. Each connection is on one list: a client, a tunnel or an interception. run.c opens and
+ * closes it. */
 #pragma once
 
 #include "host/config/https_authority.h"

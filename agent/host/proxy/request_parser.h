@@ -1,4 +1,5 @@
-/* Reads one client request: its head once it is all there, then its body as it comes. */
+/* Reads one request for client.c: its head once it is all there, then its body as it comes. It does
+ * no I/O, and refuses a request whose length could be read in two ways. */
 #pragma once
 
 #include "http/message.h"

@@ -1,4 +1,5 @@
-/* What the agent notices in passing, for `nearcache doctor`. None of it is written to disk. */
+/* What the proxy notices in passing, which status.c reports for `nearcache doctor`. It has a fixed
+ * size, and none of it is written to disk. */
 #pragma once
 
 #include "base/crypto.h"

@@ -1,4 +1,5 @@
-/* Bytes by source, hour by hour, kept across restarts. */
+/* Bytes by source, hour by hour, kept across restarts. It holds no URL or host. agent.c adds to it,
+ * and status.c reads it. */
 #pragma once
 
 #include "base/limits.h"

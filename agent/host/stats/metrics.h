@@ -1,4 +1,4 @@
-/* The status in Prometheus's text format. Dashboards rely on every name. */
+/* Turns the status into Prometheus's text format, for pages.c. Dashboards rely on every name. */
 #pragma once
 
 #include "base/text.h"

@@ -1,4 +1,5 @@
-/* The cache's directory: locking it, opening its database, and setting a damaged one aside. */
+/* The cache's directory: locking it, opening its database, and setting a damaged one aside. One
+ * agent at a time has the directory. Only store.c calls this. */
 #pragma once
 
 #include "host/store/db_read.h"

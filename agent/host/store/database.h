@@ -1,4 +1,5 @@
-/* The cache file: one connection to it, used by one thread. docs/architecture.md has the schema. */
+/* One SQLite connection to the cache file, with its schema and prepared statements. One thread at a
+ * time uses a connection. db_read.c and db_write.c query through it. */
 #pragma once
 
 #include "node/common/ports.h"

@@ -1,4 +1,5 @@
-/* The store's operations that change nothing. */
+/* The store's operations that change nothing. A chunk that fails its checksum is never returned.
+ * They run on store.c's reading thread, or in db_write.c when they must follow a change. */
 #pragma once
 
 #include "host/store/database.h"

@@ -204,10 +204,10 @@ static bool update_record(DbWrite *writer, const StoreOp *op) {
                                          op->record.size, op->key));
 }
 
-static bool touch(DbWrite *writer, const StoreOp *op) {
+static bool note_use(DbWrite *writer, const StoreOp *op) {
     static const char update[] =
         "UPDATE objects SET priority = ?, crowding = ?, uses = ? WHERE key = ?";
-    /* The clock passes a whole flock of touches at the first, so that their order is kept. */
+    /* The clock passes a whole batch of uses at the first, so that their order is kept. */
     writer->clock += op->end;
     int64_t priority = writer->clock - op->offset - op->weight - op->crowding;
     bool exists = change(writer, database_query(&writer->database, update, "iiii", priority,
@@ -232,7 +232,7 @@ static bool apply_one(DbWrite *writer, StoreOp *op) {
     case STORE_WRITE:
         return write_chunk(writer, op);
     case STORE_TOUCH:
-        return touch(writer, op);
+        return note_use(writer, op);
     case STORE_CROWD:
         return crowd(writer, op);
     case STORE_DELETE:

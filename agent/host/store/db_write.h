@@ -1,4 +1,5 @@
-/* Every change to the cache file, and keeping it within its size. Runs on the store's thread. */
+/* Every change to the cache file, and keeping it within its size. While the agent runs, only
+ * store.c's writing thread calls this. */
 #pragma once
 
 #include "base/table.h"

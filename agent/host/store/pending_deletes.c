@@ -23,17 +23,17 @@ static PendingDelete *find(const PendingDeletes *deletes, int64_t key) {
 static void add(PendingDeletes *deletes, int64_t key) {
     if (find(deletes, key))
         return;
-    PendingDelete *doubt = NEW(PendingDelete);
-    *doubt = (PendingDelete){.item.key = id_of_number((uint64_t)key), .key = key};
-    table_insert(&deletes->by_key, &doubt->item);
-    list_append(&deletes->all, &doubt->member);
+    PendingDelete *pending = NEW(PendingDelete);
+    *pending = (PendingDelete){.item.key = id_of_number((uint64_t)key), .key = key};
+    table_insert(&deletes->by_key, &pending->item);
+    list_append(&deletes->all, &pending->member);
 }
 
 static char *note_path(const PendingDeletes *deletes, int64_t key) {
     return string_printf("%s/%s%lld", deletes->directory, prefix, (long long)key);
 }
 
-static void raise_doubt(PendingDeletes *deletes, int64_t key) {
+static void add_with_note(PendingDeletes *deletes, int64_t key) {
     add(deletes, key);
     char *path = note_path(deletes, key);
     int note = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
@@ -43,15 +43,15 @@ static void raise_doubt(PendingDeletes *deletes, int64_t key) {
 }
 
 static void settle(PendingDeletes *deletes, int64_t key) {
-    PendingDelete *doubt = find(deletes, key);
-    if (!doubt)
+    PendingDelete *pending = find(deletes, key);
+    if (!pending)
         return;
     char *path = note_path(deletes, key);
     unlink(path);
     free(path);
-    table_remove(&deletes->by_key, &doubt->item);
-    list_remove(&doubt->member);
-    free(doubt);
+    table_remove(&deletes->by_key, &pending->item);
+    list_remove(&pending->member);
+    free(pending);
 }
 
 void pending_deletes_init(PendingDeletes *deletes, const char *directory) {
@@ -69,14 +69,14 @@ void pending_deletes_init(PendingDeletes *deletes, const char *directory) {
 }
 
 void pending_deletes_deinit(PendingDeletes *deletes) {
-    LIST_EACH (doubt, &deletes->all, PendingDelete, member)
-        free(doubt);
+    LIST_EACH (pending, &deletes->all, PendingDelete, member)
+        free(pending);
     table_deinit(&deletes->by_key);
 }
 
 void pending_deletes_review(PendingDeletes *deletes, StoreOp *op) {
     if (op->faulted && (op->kind == STORE_UPDATE || op->kind == STORE_DELETE))
-        raise_doubt(deletes, op->key);
+        add_with_note(deletes, op->key);
     else if (op->kind == STORE_DELETE)
         settle(deletes, op->key);
     /* An object without a record is taken for a damaged one. */
@@ -88,10 +88,10 @@ void pending_deletes_review(PendingDeletes *deletes, StoreOp *op) {
 
 void pending_deletes_list_deletions(PendingDeletes *deletes, List *ops) {
     for (int64_t count = min64((int64_t)deletes->by_key.count, STORE_RETRY_BATCH); count; count--) {
-        PendingDelete *doubt = LIST_SHIFT(&deletes->all, PendingDelete, member);
-        list_append(&deletes->all, &doubt->member);
+        PendingDelete *pending = LIST_SHIFT(&deletes->all, PendingDelete, member);
+        list_append(&deletes->all, &pending->member);
         StoreOp *op = store_op_new(STORE_DELETE, NULL, NULL);
-        op->key = doubt->key;
+        op->key = pending->key;
         list_append(ops, &op->member);
     }
 }

@@ -1,5 +1,5 @@
 /* Objects whose change or deletion could not be written. Their rows may call an outdated copy
- * fresh, so they are hidden until they have been deleted. Each is noted as an empty file, which
+ * fresh, so store.c hides them until they have been deleted. Each is noted as an empty file, which
  * outlasts the agent and usually finds room on a full disk. */
 #pragma once
 

@@ -25,24 +25,24 @@ static PendingUse *find(const PendingUses *pending_uses, int64_t key) {
 }
 
 void pending_uses_add(PendingUses *pending_uses, StoreOp *op) {
-    PendingUse *touch = find(pending_uses, op->key);
-    if (touch) {
-        store_op_done(touch->op);
-        list_remove(&touch->member);
+    PendingUse *use = find(pending_uses, op->key);
+    if (use) {
+        store_op_done(use->op);
+        list_remove(&use->member);
     } else {
-        touch = NEW(PendingUse);
-        touch->item.key = id_of_number((uint64_t)op->key);
-        table_insert(&pending_uses->by_key, &touch->item);
+        use = NEW(PendingUse);
+        use->item.key = id_of_number((uint64_t)op->key);
+        table_insert(&pending_uses->by_key, &use->item);
     }
-    touch->op = op;
-    list_append(&pending_uses->all, &touch->member);
+    use->op = op;
+    list_append(&pending_uses->all, &use->member);
 }
 
 void pending_uses_amend(const PendingUses *pending_uses, StoreOp *lookup) {
     for (int64_t i = 0; i < lookup->count; i++) {
-        const PendingUse *touch = find(pending_uses, lookup->objects[i].key);
-        if (touch)
-            lookup->objects[i].uses = touch->op->uses;
+        const PendingUse *use = find(pending_uses, lookup->objects[i].key);
+        if (use)
+            lookup->objects[i].uses = use->op->uses;
     }
 }
 
@@ -58,11 +58,11 @@ void pending_uses_take(PendingUses *pending_uses, List *ops) {
         return;
     StoreOp **sorted = alloc_raw(count * sizeof(StoreOp *));
     for (size_t i = 0; i < count; i++) {
-        PendingUse *touch = LIST_SHIFT(&pending_uses->all, PendingUse, member);
-        table_remove(&pending_uses->by_key, &touch->item);
-        sorted[i] = touch->op;
+        PendingUse *use = LIST_SHIFT(&pending_uses->all, PendingUse, member);
+        table_remove(&pending_uses->by_key, &use->item);
+        sorted[i] = use->op;
         sorted[i]->offset = (int64_t)(count - 1 - i);
-        free(touch);
+        free(use);
     }
     qsort(sorted, count, sizeof(StoreOp *), by_key);
     sorted[0]->end = (int64_t)count;

@@ -1,5 +1,6 @@
-/* Notes of use that wait on the loop's thread. To write each at once would cost a hit from the disk
- * more than reading it does, and they matter only once something is to be evicted. */
+/* Notes of use that store.c keeps back on the loop's thread, at most one for each object. To write
+ * each at once would cost a hit from the disk more than reading it does, and they matter only once
+ * something is to be evicted. */
 #pragma once
 
 #include "base/table.h"

@@ -28,7 +28,7 @@ struct Store {
     /* The loop's thread alone */
     Loop *loop;
     PendingUses pending_uses;
-    Timer touches_due;
+    Timer flush_uses;
     PendingDeletes deletes;
     Timer deletions_due;
     Timer wake_reader;
@@ -359,19 +359,19 @@ void store_flush(Store *store) {
     List ops;
     list_init(&ops);
     pending_uses_take(&store->pending_uses, &ops);
-    loop_cancel(store->loop, &store->touches_due);
+    loop_cancel(store->loop, &store->flush_uses);
     enqueue_all(store, &ops);
 }
 
-static void on_touches_due(Timer *timer) {
-    store_flush(OWNER_OF(timer, Store, touches_due));
+static void on_flush_uses(Timer *timer) {
+    store_flush(OWNER_OF(timer, Store, flush_uses));
 }
 
 static void submit(void *context, StoreOp *op) {
     Store *store = context;
     if (op->kind == STORE_TOUCH) {
         pending_uses_add(&store->pending_uses, op);
-        timer_set_by(&store->loop->timers, &store->touches_due,
+        timer_set_by(&store->loop->timers, &store->flush_uses,
                      loop_now(store->loop) + STORE_TOUCH_DELAY);
         if (op->pinned || store->pending_uses.by_key.count >= STORE_TOUCHES_MAX)
             store_flush(store);
@@ -391,7 +391,7 @@ Store *store_open(Loop *loop, const char *directory, int64_t limit) {
     cache_file_init(&store->file, directory);
     store->loop = loop;
     store->deletions_due.fire = on_deletions_due;
-    store->touches_due.fire = on_touches_due;
+    store->flush_uses.fire = on_flush_uses;
     store->wake_reader.fire = on_wake_reader;
     pending_uses_init(&store->pending_uses, 0);
     if (uv_mutex_init(&store->mutex) || uv_cond_init(&store->writable) ||

@@ -1,4 +1,6 @@
-/* The store port. One thread writes and another reads, so that a hit never waits for a commit. */
+/* The store port, which the node calls. One thread writes and another reads, so that a hit never
+ * waits for a commit. Every operation completes once, on the loop's thread, and a lookup sees the
+ * changes submitted before it. */
 #pragma once
 
 #include "host/sys/loop.h"

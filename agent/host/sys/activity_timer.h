@@ -1,4 +1,5 @@
-/* Calls back some time after the loop has done anything, and never while it is idle. */
+/* Calls back some time after the loop has done anything, and never while it is idle. run.c uses it
+ * to update the history and those who watch the status. */
 #pragma once
 
 #include "host/sys/loop.h"

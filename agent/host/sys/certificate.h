@@ -1,4 +1,5 @@
-/* Making X.509 certificates. The caller frees what these return; they abort for want of memory. */
+/* Makes X.509 certificates, for links to peers (tls.c) and for listed hosts (https_authority.c).
+ * The caller frees what these return; they abort for want of memory. */
 #pragma once
 
 #include <openssl/x509.h>

@@ -1,4 +1,5 @@
-/* Opens a TCP connection without blocking, through the parent proxy if asked to. */
+/* Opens a TCP connection without blocking, through the parent proxy if asked to. `done` comes once,
+ * unless the attempt is cancelled. Tunnels and the dialler use it. */
 #pragma once
 
 #include "host/sys/curl_multi.h"

@@ -1,4 +1,6 @@
-/* libcurl's multi interface on our loop. */
+/* libcurl's multi interface on our loop. It owns the kept connections and the parent proxy's
+ * address; proxy variables in the environment never apply. origin.c and connect.c make the
+ * transfers. */
 #pragma once
 
 #include "host/sys/loop.h"

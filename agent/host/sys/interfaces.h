@@ -1,4 +1,5 @@
-/* Which networks this computer is on right now. */
+/* Which networks this computer is on right now, and what kind an address is. It keeps no state:
+ * trusted_networks.c holds the snapshot, and sets `trusted` in it. */
 #pragma once
 
 #include "base/limits.h"

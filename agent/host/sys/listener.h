@@ -1,4 +1,5 @@
-/* Listening sockets, and the addresses of sockets as text. */
+/* Listening sockets for the proxy, peers and commands, and the addresses of sockets as text. A
+ * listener frees itself after listener_close. */
 #pragma once
 
 #include "host/sys/loop.h"

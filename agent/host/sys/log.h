@@ -1,3 +1,4 @@
+/* The log, which the agent, the commands and the simulator share. */
 #pragma once
 
 /* One line on standard error, from any thread. Control characters cannot get through. */

@@ -1,4 +1,5 @@
-/* The event loop, with the real clocks and randomness. Due timers run before every wait for I/O. */
+/* The event loop, with the real clocks and randomness. Due timers run before every wait for I/O.
+ * run.c owns the one loop, and only its thread may set timers. */
 #pragma once
 
 #include "base/env.h"

@@ -1,4 +1,5 @@
-/* Where files go: the directories that systemd passes to a service, else the user's XDG ones. */
+/* Where files go: the directories that systemd passes to a service, else the user's XDG ones. The
+ * agent and the commands both ask here, so they agree. */
 #pragma once
 
 #include "proto/locate.h"

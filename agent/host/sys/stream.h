@@ -1,4 +1,5 @@
-/* A connected socket with a queue of slices to write. */
+/* A connected socket with a queue of slices to write, and perhaps TLS. It has one owner at a time:
+ * a client, tunnel, interception, link or control session. */
 #pragma once
 
 #include "base/blob.h"

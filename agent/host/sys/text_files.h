@@ -1,4 +1,5 @@
-/* Small text files: those that people write, and the agent's own in its state directory. */
+/* Small text files: those that people write, and the agent's own in its state directory. A state
+ * file is never seen half written. These calls block. Commands use them too. */
 #pragma once
 
 #include "base/text.h"

@@ -1,4 +1,5 @@
-/* TLS 1.3 over bytes that the caller moves. */
+/* TLS over bytes that the caller moves, which is usually stream.c. It does no I/O. Links to peers
+ * are TLS 1.3; clients and origins may also use 1.2. */
 #pragma once
 
 #include "base/crypto.h"

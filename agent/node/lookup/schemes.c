@@ -152,7 +152,7 @@ static bool is_stranger(const Peer *peer) {
         return peer_is_named(peer);
     return peer_serves(peer) &&
            (scheme == LOOKUP_ADC ? peer_scheme(peer) != LOOKUP_ADC
-                                 : bloom_exchange_is_due_from(peer) && !peer->digest.count);
+                                 : bloom_exchange_is_due_from(peer) && !peer->bloom.count);
 }
 
 bool scheme_ask_strangers(Entry *entry) {
