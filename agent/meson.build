@@ -24,7 +24,7 @@ foreach layer : ['host', 'sim', 'cli']
 endforeach
 host_needs = [
   core, control_proto, llhttp, dependency('libuv'), dependency('libcurl', version: '>= 7.87'),
-  dependency('sqlite3'), dependency('avahi-client'), dependency('libssl'), dependency('inih'),
+  dependency('sqlite3'), dependency('avahi-client'), dependency('libssl'),
   dependency('libsystemd'), dependency('liblzma'), dependency('liblz4'),
   dependency('threads'), cc.find_library('resolv'), dependency('zlib'), cc.find_library('m'),
 ]

@@ -4,16 +4,11 @@
 #include "host/sys/text_files.h"
 
 #include <errno.h>
-#include <ini.h>
-#include <stdio.h>
 
-typedef struct {
-    Settings *settings;
-    Span rest;
-    int line;
-    Span value; /* of the line that inih is reading */
-    char *mistake;
-} Reading;
+/* No key is this long, and a message repeats no more of a wrong one. */
+enum {
+    SETTING_NAME_SIZE_MAX = 100
+};
 
 static bool is_utf8(Span line) {
     Text printable = {0};
@@ -23,27 +18,6 @@ static bool is_utf8(Span line) {
         same = printable.data[i] == line.data[i] || line.data[i] == '\t';
     text_deinit(&printable);
     return same;
-}
-
-/* inih is given each line without its indent, which it would take for a continuation, and without
- * its value, which it would cut at 200 bytes or at a semicolon. */
-static char *next_line(char *buffer, int capacity, void *context) {
-    Reading *reading = context;
-    if (!reading->rest.size || reading->mistake)
-        return NULL;
-    reading->line++;
-    Span line = span_trim(span_cut(&reading->rest, '\n'));
-    if (span_starts(line, "#") || span_starts(line, ";"))
-        line.size = 0;
-    if (!is_utf8(line))
-        reading->mistake = alloc_string("this line is not UTF-8 text; save the file as UTF-8");
-    size_t size = 0;
-    while (size < line.size && !strchr("=:", line.data[size]))
-        size++;
-    reading->value = span_from(line, size + 1);
-    snprintf(buffer, (size_t)capacity, "%.*s%s", (int)(size < 100 ? size : 100), line.data,
-             size < line.size ? "=" : "");
-    return buffer;
 }
 
 static Span bare_value(Span value) {
@@ -59,13 +33,32 @@ static Span bare_value(Span value) {
     return closing && value.size == start ? (Span){value.data + 1, value.size - 2} : value;
 }
 
-static int on_setting(void *context, const char *section, const char *key, const char *value) {
-    (void)section;
-    Reading *reading = context;
-    if (!reading->mistake && value)
-        reading->mistake =
-            settings_set(reading->settings, bare_value(span_of(key)), bare_value(reading->value));
-    return value != NULL;
+/* A key or a section's heading: what stands before the first "=", ":" or comment. */
+static Span name_in(Span line) {
+    for (size_t i = 0; i < line.size; i++) {
+        bool starts_comment = i && line.data[i] == ';' && strchr(" \t", line.data[i - 1]);
+        if (starts_comment || strchr("=:", line.data[i]))
+            return (Span){line.data, i};
+    }
+    return line;
+}
+
+/* Returns the mistake, which the caller frees, or NULL. Sections mean nothing, and are skipped. */
+static char *read_line(Settings *settings, Span line) {
+    if (!line.size || span_starts(line, "#") || span_starts(line, ";"))
+        return NULL;
+    if (!is_utf8(line))
+        return alloc_string("this line is not UTF-8 text; save the file as UTF-8");
+    Span name = name_in(line);
+    Span rest = span_from(line, name.size);
+    if (name.size > SETTING_NAME_SIZE_MAX)
+        name.size = SETTING_NAME_SIZE_MAX;
+    bool is_heading = span_starts(name, "[");
+    if (is_heading && span_has(name, ']'))
+        return NULL;
+    if (is_heading || !rest.size || span_starts(rest, ";"))
+        return alloc_string("expected a line like KEY = VALUE");
+    return settings_set(settings, bare_value(name), bare_value(span_from(rest, 1)));
 }
 
 char *settings_read_file(Settings *settings, const char *path, bool required) {
@@ -73,16 +66,15 @@ char *settings_read_file(Settings *settings, const char *path, bool required) {
     errno = 0;
     const char *error = file_read_text(path, &text);
     char *message = NULL;
-    if (error && (required || (errno != ENOENT && errno != ENOTDIR)))
+    bool is_missing = errno == ENOENT || errno == ENOTDIR;
+    if (error && (required || !is_missing))
         message = string_printf("cannot read %s: %s", path, error);
-    if (!error) {
-        Reading reading = {.settings = settings, .rest = text_span(&text)};
-        int bad_line = ini_parse_stream(next_line, &reading, on_setting, &reading);
-        if (bad_line > 0 && (!reading.mistake || bad_line < reading.line))
-            message = string_printf("%s:%d: expected a line like KEY = VALUE", path, bad_line);
-        else if (reading.mistake)
-            message = string_printf("%s:%d: %s", path, reading.line, reading.mistake);
-        free(reading.mistake);
+    Span rest = error ? (Span){0} : text_span(&text);
+    for (int line = 1; rest.size && !message; line++) {
+        char *mistake = read_line(settings, span_trim(span_cut(&rest, '\n')));
+        if (mistake)
+            message = string_printf("%s:%d: %s", path, line, mistake);
+        free(mistake);
     }
     text_deinit(&text);
     return message;
