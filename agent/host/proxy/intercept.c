@@ -4,12 +4,6 @@
 #include "host/proxy/tunnel.h"
 #include "host/sys/log.h"
 
-enum {
-    RECORD_HEAD = 5,
-    RECORD_HANDSHAKE = 22,
-    HELLO_SESSION_AT = RECORD_HEAD + 4 + 2 + 32
-};
-
 typedef struct {
     Proxy *proxy;
     List member;
@@ -49,41 +43,41 @@ static KnownClient *note_client(Proxy *proxy, const Id *id) {
     return known;
 }
 
-static size_t number_at(Span hello, size_t at) {
-    const uint8_t *bytes = (const uint8_t *)hello.data;
-    return at + 2 <= hello.size ? (size_t)(bytes[at] << 8 | bytes[at + 1]) : 0;
-}
-
-/* One bit for each of the first 64 types, leaving out those that come and go in one program. */
-static uint64_t extensions_at(Span hello, size_t at) {
-    uint64_t types = 0;
-    for (; at + 4 <= hello.size; at += 4 + number_at(hello, at + 2)) {
-        size_t type = number_at(hello, at);
-        if (type < 64 && type != TLSEXT_TYPE_padding && type != TLSEXT_TYPE_psk &&
-            type != TLSEXT_TYPE_early_data)
-            types |= UINT64_C(1) << type;
-    }
-    return types;
+/* Whether one program sends the extension at some times and not at others. */
+static bool comes_and_goes(unsigned type) {
+    return type == TLSEXT_TYPE_padding || type == TLSEXT_TYPE_psk || type == TLSEXT_TYPE_early_data;
 }
 
 /* Programs differ in the ciphers and extensions that they offer, other than at random. */
-static Id identify(Span hello, Span host) {
-    const uint8_t *bytes = (const uint8_t *)hello.data;
-    Text look = {0};
-    text_add_lower(&look, host);
-    size_t at = hello.size > HELLO_SESSION_AT
-                    ? HELLO_SESSION_AT + 1 + (size_t)bytes[HELLO_SESSION_AT]
-                    : hello.size;
-    size_t end = at + 2 + number_at(hello, at);
-    uint64_t extensions = end < hello.size ? extensions_at(hello, end + 1 + bytes[end] + 2) : 0;
-    text_append(&look, &extensions, sizeof extensions);
-    for (at += 2; at + 2 <= end && at + 2 <= hello.size; at += 2) {
-        if (bytes[at] != bytes[at + 1] || (bytes[at] & 0x0f) != 0x0a) /* RFC 8701 */
-            text_append(&look, bytes + at, 2);
+static int describe_hello(SSL *ssl, int *alert, void *traits) {
+    (void)alert;
+    uint64_t extensions = 0;
+    for (unsigned type = 0; type < 64; type++) {
+        if (!comes_and_goes(type) && SSL_client_hello_get0_ext(ssl, type, NULL, NULL))
+            extensions |= UINT64_C(1) << type;
     }
-    Id id = crypto_md5(look.data, look.size);
-    text_deinit(&look);
-    return id;
+    text_append(traits, &extensions, sizeof extensions);
+    const unsigned char *ciphers = NULL;
+    size_t size = SSL_client_hello_get0_ciphers(ssl, &ciphers);
+    for (size_t at = 0; at + 2 <= size; at += 2) {
+        if (ciphers[at] != ciphers[at + 1] || (ciphers[at] & 0x0f) != 0x0a) /* RFC 8701 */
+            text_append(traits, ciphers + at, 2);
+    }
+    return SSL_CLIENT_HELLO_RETRY;
+}
+
+/* OpenSSL reads the hello in a connection that is thrown away, since the stream may yet become a
+ * tunnel. Adds nothing to `traits` if it is no hello. False if more of it is to come. */
+static bool read_hello(TlsConfig *config, Span hello, Text *traits) {
+    Tls trial;
+    Text plain = {0};
+    SSL_CTX_set_client_hello_cb(config->context, describe_hello, traits);
+    tls_init(&trial, config, false);
+    bool wants_more = tls_receive(&trial, hello, &plain);
+    tls_deinit(&trial);
+    SSL_CTX_set_client_hello_cb(config->context, NULL, NULL);
+    text_deinit(&plain);
+    return !wants_more;
 }
 
 static void pass_through(Interception *interception) {
@@ -95,15 +89,17 @@ static void pass_through(Interception *interception) {
 static void on_hello(Interception *interception) {
     Proxy *proxy = interception->proxy;
     Span hello = text_span(&interception->hello);
-    const uint8_t *bytes = (const uint8_t *)hello.data;
-    if (bytes[0] == RECORD_HANDSHAKE &&
-        (hello.size < RECORD_HEAD || hello.size < RECORD_HEAD + (size_t)(bytes[3] << 8 | bytes[4])))
+    Text traits = {0};
+    if (hello.data[0] == SSL3_RT_HANDSHAKE && !read_hello(&proxy->server_tls, hello, &traits))
         return;
+    bool is_tls = traits.size;
     Span host = url_bare_host(&interception->url);
-    interception->client = identify(hello, host);
+    text_add_lower(&traits, host);
+    interception->client = crypto_md5(traits.data, traits.size);
+    text_deinit(&traits);
     const KnownClient *known = find_client(proxy, &interception->client);
-    if (bytes[0] != RECORD_HANDSHAKE || (known && loop_now(proxy->loop) < known->tunnelled_until) ||
-        !authority_lists(&proxy->authority, host)) {
+    bool has_refused = known && loop_now(proxy->loop) < known->tunnelled_until;
+    if (!is_tls || has_refused || !authority_lists(&proxy->authority, host)) {
         pass_through(interception);
         return;
     }
