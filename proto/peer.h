@@ -1,4 +1,4 @@
-/* The messages between agents. docs/protocol.md gives their meaning. */
+/* The messages between agents. docs/internals/protocol.md gives their meaning. */
 #pragma once
 
 #include "proto/wire.h"

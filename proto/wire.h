@@ -1,4 +1,4 @@
-/* Tagged fields, the encoding of peer messages and of stored records (docs/protocol.md).
+/* Tagged fields, the encoding of peer messages and of stored records (docs/internals/protocol.md).
  * A schema maps field numbers to the members of a struct. */
 #pragma once
 

@@ -84,7 +84,7 @@ bool record_same(const Record *a, const Record *b);
  * same bytes. `exact` rules out what only freshness would allow. */
 bool record_stands_in(const Record *record, const Record *other, bool exact, int64_t now);
 
-/* The stored form (docs/architecture.md). */
+/* The stored form (docs/internals/store.md). */
 void record_encode(const Record *record, const Key *secret, const char *host, Text *out);
 /* The caller frees `host` if this succeeds. */
 bool record_decode(Record *record, Key *secret, char **host, WireBytes in);

@@ -1,4 +1,4 @@
-/* Which object a full store gives up: the one of lowest priority (docs/caching.md).
+/* Which object a full store gives up: the one of lowest priority (docs/internals/coherency.md).
  *
  * Criteria Weighted evicts the highest a/frequency + b*size + m*replicas + n*idle time. Idle time
  * grows alike for all objects, so it is kept as a clock that the store adds when an object is used:

@@ -22,7 +22,7 @@ const char *url_parse_authority(Url *url, Span text, int default_port);
 
 /* The path as it stands in a request line. */
 void url_write_path(const Url *url, Text *out);
-/* The cache's name for the URL (docs/protocol.md). */
+/* The cache's name for the URL (docs/internals/protocol.md). */
 void url_write_normal(const Url *url, Text *out);
 void url_write_decoded(Span escaped, Text *out);
 /* Resolves a Location against `base` (RFC 3986, 5.2). */

@@ -10,5 +10,5 @@
 bool vary_matches_nothing(const Fields *response);
 
 /* Writes the request's values of the fields that Vary names, in a form that is equal for requests
- * that select the same response (docs/protocol.md). Writes nothing without Vary. */
+ * that select the same response (docs/internals/protocol.md). Writes nothing without Vary. */
 void vary_write_selection(const Fields *response, const Fields *request, Text *out);

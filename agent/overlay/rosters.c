@@ -35,7 +35,7 @@ const Roster *rosters_now(Rosters *rosters, Circle circle) {
     return &rosters->now[circle];
 }
 
-/* docs/protocol.md has this formula, since all agents must agree on it. */
+/* docs/internals/protocol.md has this formula, since all agents must agree on it. */
 uint64_t roster_score(uint32_t tag, const Id *id) {
     uint64_t mixed = (uint64_t)tag << 32 | peer_tag(id);
     mixed = (mixed ^ mixed >> 30) * UINT64_C(0xbf58476d1ce4e5b9);

@@ -1,4 +1,5 @@
-/* The proof of knowing a URL, and what is sealed with it from end to end (docs/protocol.md). */
+/* The proof of knowing a URL, and what is sealed with it from end to end
+ * (docs/internals/protocol.md). */
 #pragma once
 
 #include "base/crypto.h"

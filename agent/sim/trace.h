@@ -1,4 +1,5 @@
-/* A stream of requests, from a log or from a workload. docs/simulation.md gives the models. */
+/* A stream of requests, from a log or from a workload. docs/internals/simulator.md gives the
+ * models. */
 #pragma once
 
 #include "base/limits.h"

@@ -1,5 +1,5 @@
 /* The workload of Pal, Wang and Srimani, "Cache Coherency in P2P Cooperative Proxy Cache Systems",
- * section 4. docs/simulation.md says which of these figures are the paper's. */
+ * section 4. docs/internals/simulator.md says which of these figures are the paper's. */
 #include "sim/trace.h"
 
 #include "base/alloc.h"

@@ -1,4 +1,4 @@
-"""A peer written from docs/protocol.md alone, sharing no code with the agent."""
+"""A peer written from docs/internals/protocol.md alone, sharing no code with the agent."""
 
 import hashlib
 import hmac

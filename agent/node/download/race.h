@@ -1,5 +1,5 @@
 /* Which sources a fill has: where each reader's missing bytes come from, and when a source is
- * replaced by a quicker one. docs/architecture.md gives the rules in prose. */
+ * replaced by a quicker one. docs/internals/sources.md gives the rules in prose. */
 #pragma once
 
 #include "node/download/source.h"

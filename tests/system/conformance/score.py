@@ -12,7 +12,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 TARGETS = {"required": 0.97, "optimal": 0.87}
 
-# Required tests that a cache can pass only by breaking RFC 9111. docs/http.md says how.
+# Required tests that a cache can pass only by breaking RFC 9111: see docs/internals/evaluation.md.
 AGAINST_THE_RFC = {
     *(f"age-parse-{case}" for case in (
         "nonnumeric", "negative", "float", "prefix-twoline", "dup-0", "dup-0-twoline", "dup-old",

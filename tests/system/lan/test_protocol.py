@@ -1,4 +1,4 @@
-"""A peer that follows docs/protocol.md is served and believed, and one that does not is not."""
+"""Only a peer that follows docs/internals/protocol.md is served and believed."""
 
 import hashlib
 import os
