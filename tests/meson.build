@@ -11,3 +11,4 @@ foreach name : ['base', 'campus', 'chaos', 'decompress', 'http', 'limits', 'line
 endforeach
 
 test('layers', find_program('check_layers.py'), args: meson.project_source_root())
+test('docs', find_program('check_docs.py'), args: meson.project_source_root())
