@@ -77,13 +77,17 @@ static bool send_request(int connection, const json_t *request) {
     return sent;
 }
 
+static bool is_trusted(int connection, const ControlAddress *place) {
+    return place->address.sun_path[0] || is_ours(connection);
+}
+
 Call *call_new(ControlAddress place, const json_t *request, unsigned patience,
                CallListener *listener, void *owner) {
     int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (connection < 0)
         return NULL;
     if (connect(connection, (struct sockaddr *)&place.address, place.size) ||
-        !(place.address.sun_path[0] || is_ours(connection)) || !send_request(connection, request)) {
+        !is_trusted(connection, &place) || !send_request(connection, request)) {
         close(connection);
         return NULL;
     }

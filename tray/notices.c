@@ -190,7 +190,8 @@ static void on_action(GDBusConnection *bus, const char *sender, const char *obje
     g_hash_table_iter_init(&each, notices->shown);
     for (void *key, *its_id; g_hash_table_iter_next(&each, &key, &its_id);) {
         const json_t *lan = untrusted_lan(notices, key);
-        if (lan && its_id && GPOINTER_TO_UINT(its_id) == id && !strcmp(action, "share"))
+        bool is_its_notice = its_id && GPOINTER_TO_UINT(its_id) == id;
+        if (lan && is_its_notice && !strcmp(action, "share"))
             notices->accepted(notices->owner, lan);
     }
 }

@@ -76,9 +76,13 @@ static void print_help(FILE *out) {
             commands[0].details);
 }
 
+static bool is_help_flag(const char *word) {
+    return !strcmp(word, "--help") || !strcmp(word, "-h");
+}
+
 static int carry_out(const Command *command, Arguments arguments) {
     for (int i = 0; i < arguments.count; i++) {
-        if (!strcmp(arguments.words[i], "--help") || !strcmp(arguments.words[i], "-h")) {
+        if (is_help_flag(arguments.words[i])) {
             printf("Usage: nearcache %s %s\n\nThis will %s.\n%s%s", command->name, command->usage,
                    command->summary, command->details[0] ? "\n" : "", command->details);
             if (command->print_details)
@@ -92,7 +96,7 @@ static int carry_out(const Command *command, Arguments arguments) {
 int cli_main(int count, char **words) {
     Arguments arguments = {count - 1, words + 1};
     const char *name = arguments_take(&arguments);
-    if (!name || !strcmp(name, "--help") || !strcmp(name, "-h") || !strcmp(name, "help")) {
+    if (!name || is_help_flag(name) || !strcmp(name, "help")) {
         print_help(name ? stdout : stderr);
         return name ? EXIT_SUCCESS : EXIT_MISTAKE;
     }

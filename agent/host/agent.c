@@ -52,8 +52,9 @@ char *agent_set_paused(Agent *agent, bool paused) {
 static bool is_own_address(const Agent *agent, const char *url) {
     Url parsed;
     Span address = span_of(settings_parent_address(url));
-    return agent->proxy.listeners[0] && !url_parse_authority(&parsed, address, -1) &&
-           host_is_local(url_bare_host(&parsed)) &&
+    if (!agent->proxy.listeners[0] || url_parse_authority(&parsed, address, -1))
+        return false;
+    return host_is_local(url_bare_host(&parsed)) &&
            parsed.port == listener_port(agent->proxy.listeners[0]);
 }
 

@@ -255,11 +255,16 @@ static void identify(Session *session) {
         session->standing = STANDING_SEATED;
 }
 
+static bool is_reading(Span name, const json_t *request) {
+    if (span_is(name, CONTROL_HTTPS))
+        return !json_object_get(request, "hosts");
+    return span_is(name, CONTROL_STATUS) || span_is(name, CONTROL_WATCH) ||
+           span_is(name, CONTROL_TUNNELS);
+}
+
 static void carry_out(Session *session, const json_t *request) {
     Span name = span_of(json_string_value(json_object_get(request, "command")));
-    bool only_reads = span_is(name, CONTROL_STATUS) || span_is(name, CONTROL_WATCH) ||
-                      span_is(name, CONTROL_TUNNELS) ||
-                      (span_is(name, CONTROL_HTTPS) && !json_object_get(request, "hosts"));
+    bool only_reads = is_reading(name, request);
     identify(session);
     if (!only_reads && session->standing == STANDING_ANYONE) {
         refuse(session, "Only root, the agent's own user and the user at the screen may change it "

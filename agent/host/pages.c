@@ -66,8 +66,9 @@ static bool is_addressed_here(const HttpRequest *http) {
 /* Another site may link to the page, and do nothing else with it. */
 static bool is_from_another_site(const HttpRequest *http) {
     Span site = span_of(fields_get(&http->fields, "Sec-Fetch-Site"));
-    return site.size && !span_is(site, "none") && !span_is(site, "same-origin") &&
-           !span_is(span_of(fields_get(&http->fields, "Sec-Fetch-Dest")), "document");
+    if (!site.size || span_is(site, "none") || span_is(site, "same-origin"))
+        return false;
+    return !span_is(span_of(fields_get(&http->fields, "Sec-Fetch-Dest")), "document");
 }
 
 static const Page *find_page(const HttpRequest *http, Failure *failure) {

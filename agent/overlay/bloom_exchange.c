@@ -179,8 +179,8 @@ bool bloom_exchange_names(const Peer *peer, const Id *id) {
 
 void bloom_exchange_check(Peer *peer, const Id *id) {
     int64_t now = env_now(peer->peers->env);
-    if (!peer->bloom.count || bits_match(&peer->bloom, id) ||
-        (peer->bloom_asked_at && now - peer->bloom_asked_at < BLOOM_RENEWAL_PAUSE))
+    bool asked_lately = peer->bloom_asked_at && now - peer->bloom_asked_at < BLOOM_RENEWAL_PAUSE;
+    if (!peer->bloom.count || bits_match(&peer->bloom, id) || asked_lately)
         return;
     peer->bloom_asked_at = now;
     peer_send(peer, &(PeerMessage){.type = PEER_DIGEST, .flags = PEER_DIGEST_WANTED});

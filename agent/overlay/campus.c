@@ -72,9 +72,7 @@ static void make_room(Campus *campus) {
 }
 
 static void learn(Campus *campus, const Address *address, bool spans) {
-    const Peer *linked = peers_find_address(campus->peers, address);
-    if (!address->size || is_aloof(campus) || (linked && !linked->aside) ||
-        address_equal(address, &campus->peers->listens_at))
+    if (is_aloof(campus) || !peers_is_afar(campus->peers, address))
         return;
     for (Contact *known = campus->contacts; known < campus->contacts + campus->count; known++) {
         if (!address_equal(&known->address, address))
@@ -169,7 +167,8 @@ static void send_contacts(const Campus *campus, Peer *to) {
     Text spanners = {0};
     Text spares = {0};
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if ((peer->role & PEER_ROLE_SPANNING) && peer != to && (peer->aside || to->aside))
+        bool crosses_subnets = peer->aside || to->aside;
+        if ((peer->role & PEER_ROLE_SPANNING) && peer != to && crosses_subnets)
             addresses_add(&spanners, &peer->listens_at);
     }
     int64_t standing = 0;
@@ -218,9 +217,10 @@ static size_t keep_to_ceiling(Campus *campus) {
             count += peer_spans(peer);
         Peer *surplus = NULL;
         LIST_EACH (peer, &campus->peers->up, Peer, member) {
-            if (count > campus->links_max && peer_spans(peer) &&
-                (!surplus || !is_next_in_ring(campus, &peer->listens_at) ||
-                 is_next_in_ring(campus, &surplus->listens_at)))
+            if (count <= campus->links_max || !peer_spans(peer))
+                continue;
+            if (!surplus || !is_next_in_ring(campus, &peer->listens_at) ||
+                is_next_in_ring(campus, &surplus->listens_at))
                 surplus = peer;
         }
         if (!surplus)
@@ -278,6 +278,16 @@ static void dial_contacts(Campus *campus, size_t links) {
 
 /* A spanning peer tells its subnet and its likes. Any other agent tells a visitor that looks for a
  * way in, and the winner of its subnet's election. */
+static bool is_due_contacts(const Campus *campus, const Peer *peer, const Peer *winner) {
+    if (peer->aside)
+        return peer->role & (PEER_ROLE_SPANNING | PEER_ROLE_LONELY);
+    if (!peer->discovered || !campus->count)
+        return false;
+    if (is_spanning(campus))
+        return true;
+    return peer == winner && (!campus->spanner || campus->has_news);
+}
+
 static void share_contacts(Campus *campus, const Peer *winner) {
     int64_t standing = 0;
     const Peer *heir = best_candidate(campus, &standing);
@@ -286,12 +296,7 @@ static void share_contacts(Campus *campus, const Peer *winner) {
         summary += peer_spans(peer) ? (uint64_t)peer->ref * peer->ref : 0;
     LIST_EACH (peer, &campus->peers->up, Peer, member) {
         peer->has_contacts &= summary == campus->summary;
-        bool is_due = peer->aside
-                          ? peer->role & (PEER_ROLE_SPANNING | PEER_ROLE_LONELY)
-                          : peer->discovered && campus->count &&
-                                (is_spanning(campus) ||
-                                 (peer == winner && (!campus->spanner || campus->has_news)));
-        if (is_due && peer->lookup && !peer->has_contacts)
+        if (is_due_contacts(campus, peer, winner) && peer->lookup && !peer->has_contacts)
             send_contacts(campus, peer);
     }
     campus->summary = summary;
@@ -323,8 +328,8 @@ void campus_review(Campus *campus) {
     uint64_t edition = campus->edition;
     LIST_EACH (peer, &peers->up, Peer, member) {
         bool spans = peer->role & PEER_ROLE_SPANNING;
-        if (peer->aside && !peer->is_contact &&
-            (spans || (peer->role & PEER_ROLE_LONELY) || !campus->count)) {
+        bool is_worth_noting = spans || (peer->role & PEER_ROLE_LONELY) || !campus->count;
+        if (peer->aside && !peer->is_contact && is_worth_noting) {
             peer->is_contact = true;
             learn(campus, &peer->listens_at, spans);
             campus->has_news |= spans || campus->edition != edition;
@@ -345,7 +350,7 @@ void campus_review(Campus *campus) {
         dial_contacts(campus, links);
     /* Once at the start in any case, since the subnet may be linked to a part that has split off.
      */
-    if (campus->has_bootstrap && (is_lonely || !campus->bootstrap.attempts) &&
-        take_turn(campus, &campus->bootstrap))
+    bool needs_way_in = is_lonely || !campus->bootstrap.attempts;
+    if (campus->has_bootstrap && needs_way_in && take_turn(campus, &campus->bootstrap))
         peers->port->dial(peers->port_context, NULL);
 }

@@ -65,8 +65,8 @@ static bool is_on_way(const void *context, const Peer *peer) {
 /* Returns whether anyone was sent the message. */
 static bool spread(Flood *flood, const Peer *from, const PeerMessage *message, const Line *line) {
     /* The queries of an agent that joins no campus stay on its subnet. */
-    if (from && message->type == PEER_QUERY && peer_is_aloof(from) &&
-        (flood->peers->role & PEER_ROLE_SPANNING))
+    bool stays_on_subnet = from && message->type == PEER_QUERY && peer_is_aloof(from);
+    if (stays_on_subnet && (flood->peers->role & PEER_ROLE_SPANNING))
         return peers_spread(flood->peers, from, message, is_named, NULL);
     Way way = {line, message->holder, message->type == PEER_INVALIDATE};
     return peers_spread(flood->peers, from, message,
@@ -102,8 +102,9 @@ static bool step_on(Flood *flood, const Peer *from, const PeerMessage *query, co
     int64_t equals = 0;
     LIST_EACH (peer, &flood->peers->up, Peer, member) {
         int merit = peer_is_shunned(peer, true) ? 1 : is_on_way(&holders, peer) ? 2 : 3;
-        if (peer == from || !peer_floods(peer) || merit < best ||
-            peer_backlog(peer) > LINK_BACKLOG_DROP)
+        if (peer == from || !peer_floods(peer))
+            continue;
+        if (merit < best || peer_backlog(peer) > LINK_BACKLOG_DROP)
             continue;
         equals = merit == best ? equals + 1 : 1;
         best = merit;
@@ -147,8 +148,8 @@ PeerRef flood_receive(Flood *flood, const Peer *from, const PeerMessage *message
     flood->queries.received += is_query && !known;
     PeerMessage onward = *message;
     onward.ttl = min64(message->ttl, QUERY_TTL_MAX) - 1;
-    trail->only_walked = walks && !known && onward.ttl > flood->reach &&
-                         env_random_below(flood->peers->env, 2) &&
+    bool may_walk_on = walks && !known && onward.ttl > flood->reach;
+    trail->only_walked = may_walk_on && env_random_below(flood->peers->env, 2) &&
                          step_on(flood, from, &onward, line);
     if (walks)
         onward.flags &= PEER_QUERY_FROM_AFAR;
@@ -162,8 +163,9 @@ void flood_relay_offer(Flood *flood, const Peer *from, const PeerMessage *offer)
     Id guid = id_of_bytes(offer->guid.data);
     const Route *back = routes_find(&flood->by_guid, &guid, now_of(flood));
     Peer *asker = back ? peers_find(flood->peers, back->peer) : NULL;
-    if (!asker || asker == from || offer->hops >= QUERY_TTL_MAX ||
-        peer_backlog(asker) > LINK_BACKLOG_DROP)
+    if (!asker || asker == from)
+        return;
+    if (offer->hops >= QUERY_TTL_MAX || peer_backlog(asker) > LINK_BACKLOG_DROP)
         return;
     if (offer->type == PEER_OFFER) {
         Id token = id_of_bytes(offer->token.data);

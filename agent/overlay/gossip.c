@@ -50,16 +50,20 @@ static bool may_pass(const Peer *from, const Peer *to) {
 /* Of those that came by way of `from`, which may be NULL. */
 static bool wants_all_lines(const void *from, const Peer *peer) {
     LookupScheme scheme = peer_scheme(peer);
-    return peer_floods(peer) && may_pass(from, peer) &&
-           (peer_is_named(peer) || scheme == LOOKUP_FLOOD ||
-            (scheme == LOOKUP_DIRECTED && peer->discovered && (peer->role & PEER_ROLE_SPANNING)));
+    if (!peer_floods(peer) || !may_pass(from, peer))
+        return false;
+    if (peer_is_named(peer) || scheme == LOOKUP_FLOOD)
+        return true;
+    return scheme == LOOKUP_DIRECTED && peer->discovered && (peer->role & PEER_ROLE_SPANNING);
 }
 
 /* Whether the circle's keepers learn from us of what came by way of `from`, or is our own. */
 static bool is_told_by_us(Circle circle, const Peer *from) {
-    if (from && circle == CIRCLE_CAMPUS && peer_is_aloof(from))
-        return false;
-    return !from || peer_is_named(from) || (circle == CIRCLE_CAMPUS && from->discovered);
+    if (!from)
+        return true;
+    if (circle != CIRCLE_CAMPUS)
+        return peer_is_named(from);
+    return !peer_is_aloof(from) && (peer_is_named(from) || from->discovered);
 }
 
 static void send_steered(Peer *peer) {
@@ -129,8 +133,9 @@ static void on_ask(Timer *timer) {
     LookupScheme scheme = peers_scheme(gossip->peers);
     bool gathers = scheme == LOOKUP_DIRECTED && (gossip->peers->role & PEER_ROLE_SPANNING);
     LIST_EACH (peer, &gossip->peers->up, Peer, member) {
-        if (peer->to_be_asked && peer_floods(peer) &&
-            (scheme == LOOKUP_FLOOD || peer_is_named(peer) || (gathers && peer->discovered)))
+        bool is_gathered = gathers && peer->discovered;
+        bool needs_all_lines = scheme == LOOKUP_FLOOD || peer_is_named(peer) || is_gathered;
+        if (peer->to_be_asked && peer_floods(peer) && needs_all_lines)
             peer_send(peer, &(PeerMessage){.type = PEER_LINES,
                                            .flags = PEER_LINES_WANTED,
                                            .reached = wire_text(&known)});
@@ -211,9 +216,9 @@ static void tell_of_others(Gossip *gossip, Peer *peer, WireBytes known) {
         for (size_t i = 0; i < line->count; i++) {
             const LineLink *link = &line->links[i];
             const Peer *via = peers_find(gossip->peers, link->neighbour);
-            if (!via || via == peer || (via->discovered && peer->discovered) ||
-                !may_pass(via, peer) || link->distance >= gossip->reach ||
-                tags_have(known, link->holder))
+            if (!via || peer_hears_directly(peer, via) || !may_pass(via, peer))
+                continue;
+            if (link->distance >= gossip->reach || tags_have(known, link->holder))
                 continue;
             PeerLine told = line_of_link(gossip->peers, line, link);
             send_to_one(peer, &batch, &told);
@@ -313,8 +318,9 @@ void gossip_hand_over(Gossip *gossip, const Id *id, const Holding *holding) {
 static bool is_no_longer_told(void *context, const Id *id, const LineLink *link) {
     Gossip *gossip = context;
     const Peer *via = peers_find(gossip->peers, link->neighbour);
-    if (!via || !via->lookup || peer_is_named(via) ||
-        (via->discovered && (gossip->peers->role & PEER_ROLE_SPANNING)))
+    if (!via || !via->lookup || peer_is_named(via))
+        return false;
+    if (via->discovered && (gossip->peers->role & PEER_ROLE_SPANNING))
         return false;
     Keepers keepers = roster_keepers(
         rosters_now(gossip->rosters, via->discovered ? CIRCLE_SUBNET : CIRCLE_CAMPUS), id);
@@ -355,8 +361,9 @@ static bool is_self_or_neighbour(const Peers *peers, uint32_t holder) {
 static bool take_line(Gossip *gossip, const Peer *from, PeerLine *line) {
     bool first_hand = !line->holder;
     uint32_t holder = first_hand ? peer_tag(&from->id) : (uint32_t)line->holder;
-    if (!holder || line->distance >= QUERY_TTL_MAX ||
-        (!first_hand && is_self_or_neighbour(gossip->peers, holder)))
+    if (!holder || line->distance >= QUERY_TTL_MAX)
+        return false;
+    if (!first_hand && is_self_or_neighbour(gossip->peers, holder))
         return false;
     line->holder = holder;
     line->distance = first_hand ? 1 : max64(line->distance, 1) + 1;

@@ -35,12 +35,12 @@ static Queue *open_place(Keeper *keeper, const Id *id, uint32_t place) {
 static uint32_t join_queue(Keeper *keeper, const Id *id, PeerRef seeker, int64_t *crowd) {
     const Peers *peers = keeper->gossip->peers;
     int64_t now = env_now(peers->env);
-    Queue *holding = open_place(keeper, id, 0);
-    if (now - holding->joined_at >= SAME_MOMENT || holding->count == PEER_COUNT_MAX ||
-        (holding->count == 1 && holding->route.peer == seeker))
-        holding->count = 0;
-    holding->joined_at = now;
-    uint32_t place = holding->count++;
+    Queue *queue = open_place(keeper, id, 0);
+    bool asks_again = queue->count == 1 && queue->route.peer == seeker;
+    if (now - queue->joined_at >= SAME_MOMENT || queue->count == PEER_COUNT_MAX || asks_again)
+        queue->count = 0;
+    queue->joined_at = now;
+    uint32_t place = queue->count++;
     *crowd = place;
     open_place(keeper, id, place)->route.peer = seeker;
     while (place) {
@@ -67,6 +67,12 @@ typedef enum {
     COPY_OUTDATED
 } CopyKind;
 
+static CopyKind kind_of_copy(const Line *line, const LineLink *link) {
+    if (line_outdates(line, link))
+        return COPY_OUTDATED;
+    return link->holding.whole ? COPY_CURRENT : COPY_PARTIAL;
+}
+
 static void name_holders(const Keeper *keeper, const Line *line, const Peer *seeker, CopyKind kind,
                          Found *found) {
     const Peers *peers = keeper->gossip->peers;
@@ -82,10 +88,9 @@ static void name_holders(const Keeper *keeper, const Line *line, const Peer *see
     for (size_t i = 0; line && i < line->count && found->count < wanted; i++) {
         const LineLink *link = &line->links[(first + i) % line->count];
         const Peer *via = peers_find(peers, link->neighbour);
-        if (!via || via == seeker || !via->discovered ||
-            kind != (line_outdates(line, link) ? COPY_OUTDATED
-                     : link->holding.whole     ? COPY_CURRENT
-                                               : COPY_PARTIAL))
+        if (!via || via == seeker || !via->discovered)
+            continue;
+        if (kind_of_copy(line, link) != kind)
             continue;
         add_name(found, peer_tag(&via->id));
         found->flags |= link->distance > 1 ? PEER_FOUND_BEYOND : 0;

@@ -69,9 +69,7 @@ static Acquaintance *weakest(const Neighbours *neighbours, bool chosen) {
 
 /* NULL for an agent that could not be a neighbour. */
 static Acquaintance *acquaint(Neighbours *neighbours, const Address *address) {
-    const Peer *linked = peers_find_address(peers_of(neighbours), address);
-    if (!address->size || !count_wanted(neighbours) || (linked && !linked->aside) ||
-        address_equal(address, &peers_of(neighbours)->listens_at))
+    if (!count_wanted(neighbours) || !peers_is_afar(peers_of(neighbours), address))
         return NULL;
     for (size_t i = 0; i < neighbours->count; i++) {
         if (address_equal(&neighbours->known[i].address, address))
@@ -107,12 +105,16 @@ static void weigh(Neighbours *neighbours) {
         Acquaintance *best = NULL;
         for (size_t i = 0; i < neighbours->count; i++) {
             Acquaintance *each = &neighbours->known[i];
-            if (!was_chosen[i] && !each->chosen && (!best || each->hits > best->hits))
+            bool is_outsider = !was_chosen[i] && !each->chosen;
+            if (is_outsider && (!best || each->hits > best->hits))
                 best = each;
         }
         const Acquaintance *worst = weakest(neighbours, true);
-        if (!best || (worst && (!was_chosen[worst - neighbours->known] ||
-                                best->hits * 100 <= worst->hits * NEIGHBOUR_LFU_PERCENT)))
+        if (!best)
+            break;
+        if (worst && !was_chosen[worst - neighbours->known])
+            break;
+        if (worst && best->hits * 100 <= worst->hits * NEIGHBOUR_LFU_PERCENT)
             break;
         choose(neighbours, best);
     }
@@ -138,8 +140,9 @@ void neighbours_note_hit(Neighbours *neighbours, const Address *address) {
 
 /* Whether it takes a share of the other subnets, and answers for it. */
 static bool takes_share(const Peer *peer) {
-    return peer_is_member(peer) && peer_serves(peer) && !peer_is_aloof(peer) &&
-           peer_scheme(peer) == LOOKUP_INTER_S;
+    if (!peer_is_member(peer) || peer_is_aloof(peer))
+        return false;
+    return peer_serves(peer) && peer_scheme(peer) == LOOKUP_INTER_S;
 }
 
 /* Among this agent and the peers that count, how many have a lower ID; with `id` NULL, how many
@@ -232,8 +235,10 @@ static void ask_for_introductions(Neighbours *neighbours) {
     Peers *peers = peers_of(neighbours);
     Peer *spanner = campus_spanner(neighbours->campus);
     int64_t lacking = count_wanted(neighbours) - count_chosen(neighbours);
-    if ((lacking <= 0 && !divides_subnets(neighbours)) || (peers->role & PEER_ROLE_LONELY) ||
-        (!spanner && !(peers->role & PEER_ROLE_SPANNING)))
+    if (lacking <= 0 && !divides_subnets(neighbours))
+        return;
+    bool has_way_out = spanner || (peers->role & PEER_ROLE_SPANNING);
+    if (!has_way_out || (peers->role & PEER_ROLE_LONELY))
         return;
 
     int64_t now = now_of(neighbours);

@@ -80,8 +80,8 @@ void shunned_add(Shunned *shunned, const Culprit *culprit, int64_t now) {
 bool shunned_has(const Shunned *shunned, const Culprit *suspect, int64_t now) {
     for (size_t i = 0; i < shunned->count && i < SHUNNED_COUNT_MAX; i++) {
         const Culprit *culprit = &shunned->culprits[i];
-        if (now < shunned->until[i] && (suspect->beyond || !culprit->beyond) &&
-            id_equal(&culprit->address, &suspect->address))
+        bool applies = suspect->beyond || !culprit->beyond;
+        if (now < shunned->until[i] && applies && id_equal(&culprit->address, &suspect->address))
             return true;
     }
     return false;

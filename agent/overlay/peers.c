@@ -76,6 +76,13 @@ static void on_watchdog(Timer *timer) {
         watch(peer);
 }
 
+bool peers_is_afar(const Peers *peers, const Address *address) {
+    if (!address->size || address_equal(address, &peers->listens_at))
+        return false;
+    const Peer *linked = peers_find_address(peers, address);
+    return !linked || linked->aside;
+}
+
 bool peers_are_crowded(const Peers *peers) {
     return peers->near_count > FLOOD_PEERS_MAX;
 }
@@ -272,8 +279,7 @@ void peer_send(Peer *peer, const PeerMessage *message) {
 }
 
 static bool is_due(const Peer *peer, const Peer *from, const PeerMessage *message) {
-    /* A subnet is fully linked, so what came from it has reached all of it. */
-    if (!peer_floods(peer) || (from && (peer == from || (from->discovered && peer->discovered))))
+    if (!peer_floods(peer) || (from && peer_hears_directly(peer, from)))
         return false;
     return !tags_have(message->reached, peer_tag(&peer->id)) &&
            (message->type != PEER_QUERY || peer_backlog(peer) <= LINK_BACKLOG_DROP);
@@ -301,7 +307,9 @@ bool peers_spread(Peers *peers, const Peer *from, const PeerMessage *message, Pe
     bool worth_naming = beyond_subnet && reached.size > PEER_TAG_SIZE && message->ttl != 1;
     PeerMessage onward = *message;
     LIST_EACH (peer, &peers->up, Peer, member) {
-        if (!count || !is_due(peer, from, message) || (filter && !filter(context, peer)))
+        if (!count)
+            break;
+        if (!is_due(peer, from, message) || (filter && !filter(context, peer)))
             continue;
         onward.reached =
             worth_naming && (any_named || !peer->discovered) ? wire_text(&reached) : (WireBytes){0};
@@ -349,8 +357,8 @@ static bool on_hello(Peer *peer, const PeerMessage *hello) {
     peer->identified = true;
     peer->discovered |= (hello->flags & PEER_HELLO_DISCOVERED) != 0;
     /* An agent that has no roles takes any link for a named one. */
-    peer->aside =
-        (peer->aside || (hello->flags & PEER_HELLO_ASIDE)) && hello->lookup && !peer->discovered;
+    bool was_dialled_aside = peer->aside || (hello->flags & PEER_HELLO_ASIDE);
+    peer->aside = was_dialled_aside && hello->lookup && !peer->discovered;
     peer->lookup = hello->lookup;
     peer->role = hello->role;
     peer->listens_at = address_from_wire(hello->address);
@@ -384,8 +392,9 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
     peer->expected_since = 0;
     if (message->type == PEER_DATA || message->type == PEER_GET || message->type == PEER_PROGRESS)
         peer->used_at = peer->heard_at;
-    if (message->type == PEER_QUERY || message->type == PEER_SEEK ||
-        (message->type == PEER_LINES && message->lines.size))
+    bool asks = message->type == PEER_QUERY || message->type == PEER_SEEK;
+    bool announces = message->type == PEER_LINES && message->lines.size;
+    if (asks || announces)
         peer->active_at = peer->heard_at;
     peer->peers->clock = max64(peer->peers->clock, message->rank >> RANK_RANDOM_BITS);
     if (message->type == PEER_HELLO || message->type == PEER_PING)

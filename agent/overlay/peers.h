@@ -124,6 +124,8 @@ Peer *peers_find(const Peers *peers, PeerRef ref);
 Peer *peers_find_id(const Peers *peers, const Id *id);
 Peer *peers_find_tag(const Peers *peers, int64_t tag);
 Peer *peers_find_address(const Peers *peers, const Address *address);
+/* Whether it is the address of another agent, and not of a discovered or named peer. */
+bool peers_is_afar(const Peers *peers, const Address *address);
 /* Whether the subnet has too many agents to flood. */
 bool peers_are_crowded(const Peers *peers);
 /* This agent's role, as that peer is to hear it in a greeting or a ROLE. */

@@ -16,6 +16,11 @@ static inline bool peer_is_named(const Peer *peer) {
     return !peer->discovered && !peer->aside;
 }
 
+/* A subnet is fully linked, so what `from` has sent on it has reached all of it. */
+static inline bool peer_hears_directly(const Peer *peer, const Peer *from) {
+    return peer == from || (from->discovered && peer->discovered);
+}
+
 /* Whether the link joins two subnets. */
 static inline bool peer_spans(const Peer *peer) {
     return peer->aside && (peer->role & peer->peers->role & PEER_ROLE_SPANNING);

@@ -18,8 +18,9 @@ static void add_seat(Roster *roster, Seat seat) {
 
 static void take_roster(Roster *roster, const Peers *peers, Circle circle) {
     roster->count = 0;
-    if (peers_scheme(peers) == LOOKUP_DIRECTED && !(peers->role & PEER_ROLE_RESTING) &&
-        (circle == CIRCLE_SUBNET || (peers->role & PEER_ROLE_SPANNING)))
+    bool is_in_circle = circle == CIRCLE_SUBNET || (peers->role & PEER_ROLE_SPANNING);
+    if (is_in_circle && peers_scheme(peers) == LOOKUP_DIRECTED &&
+        !(peers->role & PEER_ROLE_RESTING))
         add_seat(roster, (Seat){peer_tag(&peers->id), 0});
     LIST_EACH (peer, &peers->up, Peer, member) {
         if ((circle == CIRCLE_SUBNET ? peer->discovered : peer_spans(peer)) && peer_serves(peer) &&

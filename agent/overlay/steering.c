@@ -7,8 +7,9 @@
 #include "base/number.h"
 
 static bool send_on(Peer *peer, const PeerMessage *message) {
-    if (!peer || message->ttl < 1 ||
-        (message->type == PEER_QUERY && peer_backlog(peer) > LINK_BACKLOG_DROP))
+    if (!peer || message->ttl < 1)
+        return false;
+    if (message->type == PEER_QUERY && peer_backlog(peer) > LINK_BACKLOG_DROP)
         return false;
     peer_send(peer, message);
     return true;
@@ -35,7 +36,10 @@ static size_t pick_holders(const Overlay *overlay, const Peer *from, const PeerM
     for (size_t i = 0; line && i < line->count; i++) {
         const LineLink *link = &line->links[i];
         const Peer *via = peers_find(&overlay->peers, link->neighbour);
-        if (!via || via == from || (via->aside ? !anywhere : !from || !from->aside))
+        if (!via || via == from)
+            continue;
+        bool is_in_reach = via->aside ? anywhere : from && from->aside;
+        if (!is_in_reach)
             continue;
         uint64_t grade = !line_outdates(line, link) * 2U + link->holding.whole;
         uint64_t score = grade << 62 | roster_score(link->holder, &guid) >> 2;
@@ -84,8 +88,10 @@ static bool to_holder(Overlay *overlay, const Peer *from, PeerMessage query, boo
     size_t asked = 0;
     bool knows_nothing = knows_nothing_of_subnet(overlay);
     LIST_EACH (peer, &overlay->peers.up, Peer, member) {
-        if (!from || !from->aside || !peer->discovered ||
-            !(knows_nothing || (asked < DIRECTED_HOLDERS && bloom_exchange_names(peer, &id))))
+        if (!from || !from->aside || !peer->discovered)
+            continue;
+        bool is_likely = asked < DIRECTED_HOLDERS && bloom_exchange_names(peer, &id);
+        if (!knows_nothing && !is_likely)
             continue;
         asked += send_on(peer, &query);
         query.flags &= ~PEER_QUERY_WANTS_BODY;
@@ -111,7 +117,8 @@ static bool to_other_subnets(Overlay *overlay, const Peer *from, PeerMessage mes
             onward.flags |= PEER_FOR_KEEPER;
         else
             onward.flags &= ~PEER_QUERY_WANTS_BODY;
-        if (peer_spans(peer) && (keeps || !gossips || !keepers.count))
+        bool is_covered_by_keepers = gossips && keepers.count;
+        if (peer_spans(peer) && (keeps || !is_covered_by_keepers))
             sent |= send_on(peer, &onward);
     }
     return sent;
@@ -134,9 +141,9 @@ bool steer_to_neighbours(Overlay *overlay, const Peer *from, const PeerMessage *
         query->flags & PEER_QUERY_EXPLORES ? overlay->neighbours.config.explore_percent : 0;
     bool sent = false;
     LIST_EACH (peer, &overlay->peers.up, Peer, member) {
-        if (peer_is_neighbour(peer) && peer != from &&
-            (bloom_exchange_names(peer, &id) ||
-             env_random_below(overlay->peers.env, 100) < percent))
+        if (!peer_is_neighbour(peer) || peer == from)
+            continue;
+        if (bloom_exchange_names(peer, &id) || env_random_below(overlay->peers.env, 100) < percent)
             sent |= send_on(peer, query);
     }
     return sent;
@@ -163,11 +170,11 @@ static void pass_news(Overlay *overlay, const Peer *from, PeerMessage news) {
         to_other_subnets(overlay, from, news);
     LIST_EACH (peer, &overlay->peers.up, Peer, member) {
         bool is_spanner = peer->role & PEER_ROLE_SPANNING;
-        bool guides =
-            keepers_include(&keepers, peer->ref) || (!from && is_spanner && peer->discovered);
+        bool is_our_spanner = is_spanner && peer->discovered;
+        bool guides = keepers_include(&keepers, peer->ref) || (!from && is_our_spanner);
         news.flags = guides || is_spanner ? PEER_STEERED : PEER_ALONG_LINKS;
-        if (peer != from &&
-            (guides || leads_to_holder(line, peer, &id) || (tells_subnet && peer->discovered)))
+        bool may_hold = leads_to_holder(line, peer, &id) || (tells_subnet && peer->discovered);
+        if (peer != from && (guides || may_hold))
             send_on(peer, &news);
     }
 }
@@ -197,8 +204,8 @@ PeerRef steer_receive(Overlay *overlay, Peer *from, PeerMessage *message) {
         (overlay->peers.role & PEER_ROLE_ALOOF))
         return 0;
     /* Its sender counts on our knowing every line. */
-    if (!is_query && (message->flags & PEER_ALONG_LINKS) &&
-        peers_scheme(&overlay->peers) != LOOKUP_FLOOD &&
+    bool is_news_along_links = !is_query && (message->flags & PEER_ALONG_LINKS);
+    if (is_news_along_links && peers_scheme(&overlay->peers) != LOOKUP_FLOOD &&
         (overlay->peers.role & PEER_ROLE_SPANNING)) {
         message->flags |= PEER_STEERED;
         message->ttl += message->ttl > 0;

@@ -29,8 +29,9 @@ static Span take_word(Span *rest) {
 static bool read_outcome(LogLine *parsed, Span status, Span size) {
     parsed->status = span_number(status, STATUS_MAX + 1);
     parsed->size = span_is(size, "-") ? 0 : span_number(size, LOGGED_SIZE_MAX);
-    return parsed->status >= 0 && parsed->status <= STATUS_MAX && parsed->size >= 0 &&
-           parsed->size < LOGGED_SIZE_MAX;
+    if (parsed->status < 0 || parsed->status > STATUS_MAX)
+        return false;
+    return parsed->size >= 0 && parsed->size < LOGGED_SIZE_MAX;
 }
 
 /* TIME.MS ELAPSED CLIENT RESULT/STATUS SIZE METHOD URL USER ROUTE TYPE */

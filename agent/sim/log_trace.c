@@ -147,8 +147,9 @@ static void describe(LogTrace *log, const LogLine *line, const Url *url, Access 
 }
 
 static bool is_replayed(const LogLine *line) {
-    return line->status == 200 && span_is(line->method, "GET") &&
-           (span_starts(line->target, "/") || span_starts(line->target, "http://"));
+    if (line->status != 200 || !span_is(line->method, "GET"))
+        return false;
+    return span_starts(line->target, "/") || span_starts(line->target, "http://");
 }
 
 static char *why_it_failed(const LogTrace *log) {

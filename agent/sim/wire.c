@@ -148,13 +148,19 @@ static bool can_link(const Desktop *desktop) {
     return desktop->node && !desktop->is_stopping && !desktop->cut_off;
 }
 
+static bool can_dial(const Desktop *desktop, const Desktop *other) {
+    if (other == desktop || other->is_walled)
+        return false;
+    return can_link(desktop) && can_link(other);
+}
+
 void desktop_on_dial(Timer *timer) {
     Desktop *desktop = OWNER_OF(timer, Desktop, dial);
     for (size_t i = 0; i < desktop->dials.size / sizeof(Address); i++) {
         LIST_EACH (other, &desktop->world->desktops, Desktop, member) {
             Address address = desktop_address(other);
             if (address_equal(&address, (const Address *)desktop->dials.data + i) &&
-                can_link(desktop) && can_link(other) && !other->is_walled && other != desktop)
+                can_dial(desktop, other))
                 desktops_link(desktop, other, LINK_ASIDE);
         }
     }

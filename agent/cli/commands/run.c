@@ -7,6 +7,15 @@
 /* Options that are a setting of the same name. */
 static const char *const shorthands[] = {"--listen", "--cache-dir", "--peer"};
 
+/* Returns the setting's key, which is empty if the next option is no shorthand. */
+static Span take_shorthand(Arguments *arguments, const char **value) {
+    for (size_t i = 0; i < COUNT_OF(shorthands); i++) {
+        if (arguments_take_option(arguments, shorthands[i], value))
+            return span_of(shorthands[i] + 2);
+    }
+    return (Span){0};
+}
+
 /* Applies the next option to `settings`, or sets `config`. Returns the exit status of a mistake. */
 static int take_option(Arguments *arguments, Settings *settings, const char **config) {
     const char *option = arguments->words[0];
@@ -18,12 +27,11 @@ static int take_option(Arguments *arguments, Settings *settings, const char **co
     }
     bool is_config = arguments_take_option(arguments, "--config", &value);
     bool is_set = !is_config && arguments_take_option(arguments, "--set", &value);
-    for (size_t i = 0; !is_config && !is_set && !key.size && i < COUNT_OF(shorthands); i++) {
-        if (arguments_take_option(arguments, shorthands[i], &value))
-            key = span_of(shorthands[i] + 2);
+    if (!is_config && !is_set) {
+        key = take_shorthand(arguments, &value);
+        if (!key.size)
+            return arguments_refuse(arguments);
     }
-    if (!is_config && !is_set && !key.size)
-        return arguments_refuse(arguments);
     if (!value || (is_set && !strchr(value, '=')))
         return arguments_mistake("%s needs %s", option, is_set ? "KEY=VALUE" : "a value");
     if (is_config) {

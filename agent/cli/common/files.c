@@ -43,9 +43,11 @@ static bool fill(int file, const char *like, Span content) {
     struct stat old;
     bool existed = stat(like, &old) == 0;
     errno = ENOSPC; /* A short write sets no error. */
-    return write(file, content.data, content.size) == (ssize_t)content.size &&
-           (!existed || fchown(file, old.st_uid, old.st_gid) == 0) &&
-           fchmod(file, existed ? old.st_mode & 0777 : 0644) == 0 && fsync(file) == 0;
+    if (write(file, content.data, content.size) != (ssize_t)content.size)
+        return false;
+    if (existed && fchown(file, old.st_uid, old.st_gid) != 0)
+        return false;
+    return fchmod(file, existed ? old.st_mode & 0777 : 0644) == 0 && fsync(file) == 0;
 }
 
 bool file_write(const char *path, Span content) {

@@ -40,8 +40,9 @@ json_t *policy_file_member(json_t *parent, const char *name, json_type type) {
 }
 
 static bool is_empty(const json_t *value) {
-    return (json_is_object(value) || json_is_array(value)) && !json_object_size(value) &&
-           !json_array_size(value);
+    if (json_is_object(value))
+        return !json_object_size(value);
+    return json_is_array(value) && !json_array_size(value);
 }
 
 void policy_file_drop_empty(json_t *parent, const char *name) {
@@ -69,11 +70,15 @@ static bool is_shared(const char *path) {
     return shared;
 }
 
+/* A second name keeps the old file, with its mode, when the first is given to the new one. */
+static bool keep_as(const char *path, const char *original) {
+    return link(path, original) == 0 || errno == EEXIST || errno == EXDEV;
+}
+
 bool policy_file_save(const char *path, const json_t *policy) {
     char *original = string_printf(ORIGINAL, path);
     char *resolved = is_shared(path) ? NULL : realpath(path, NULL);
-    /* A second name keeps the old file, with its mode, when the first is given to the new one. */
-    bool kept = !resolved || link(resolved, original) == 0 || errno == EEXIST || errno == EXDEV;
+    bool kept = !resolved || keep_as(resolved, original);
     bool saved = kept && policy_file_write(path, policy);
     free(resolved);
     free(original);

@@ -46,9 +46,9 @@ bool subprocess_any_exists(const char *const *names) {
 static void become(const char *path, const char *const *words, int input, int output) {
     gid_t group = getegid();
     uid_t user = geteuid();
-    if (dup2(input, STDIN_FILENO) >= 0 && dup2(output, STDOUT_FILENO) >= 0 &&
-        dup2(output, STDERR_FILENO) >= 0 && setresgid(group, group, group) == 0 &&
-        setresuid(user, user, user) == 0)
+    bool redirected = dup2(input, STDIN_FILENO) >= 0 && dup2(output, STDOUT_FILENO) >= 0 &&
+                      dup2(output, STDERR_FILENO) >= 0;
+    if (redirected && setresgid(group, group, group) == 0 && setresuid(user, user, user) == 0)
         execv(path, (char *const *)words);
     perror(path);
     _exit(EXIT_FAILURE);

@@ -111,16 +111,22 @@ static bool remove_ours(const char *name, Sweep *sweep, Text *output) {
     return fine;
 }
 
+static bool has_no_keys(const char *name) {
+    Text keys = {0};
+    bool none = !subprocess_run(CERTUTIL(name, "-K"), span_of(""), &keys) &&
+                strstr(text_string(&keys), "no keys found");
+    text_deinit(&keys);
+    return none;
+}
+
 /* Removes a database that we made, unless the user has put something in it since. */
 static void unmake(const char *directory, const char *name, bool has_certificates) {
     char *mark = string_printf(MARK, directory);
     Text levels = {0};
-    Text keys = {0};
-    if (file_read(mark, &levels) && remove(mark) == 0 && !has_certificates &&
-        !subprocess_run(CERTUTIL(name, "-K"), span_of(""), &keys) &&
-        strstr(text_string(&keys), "no keys found") && files_remove_directory(directory))
+    bool was_ours = file_read(mark, &levels) && remove(mark) == 0;
+    bool is_disposable = was_ours && !has_certificates && has_no_keys(name);
+    if (is_disposable && files_remove_directory(directory))
         files_prune_directories(directory, (int)span_number(text_span(&levels), 1));
-    text_deinit(&keys);
     text_deinit(&levels);
     free(mark);
 }

@@ -169,12 +169,14 @@ static bool would_hide_policy(void) {
     return would;
 }
 
+static bool has_firefox(void) {
+    return file_exists("/etc/firefox") || subprocess_any_exists(PROGRAM("firefox", "firefox-esr"));
+}
+
 void system_stores_change_firefox_policy(TrustChange *change) {
     bool present = file_exists(FIREFOX_CERTIFICATE);
     /* Without root, the user's profiles do instead, unless the policy has an older certificate. */
-    bool wanted =
-        change->certificate && geteuid() == 0 &&
-        (file_exists("/etc/firefox") || subprocess_any_exists(PROGRAM("firefox", "firefox-esr")));
+    bool wanted = change->certificate && geteuid() == 0 && has_firefox();
     if (!present && (!wanted || would_hide_policy()))
         return;
     if (!wanted && change->certificate &&

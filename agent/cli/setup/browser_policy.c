@@ -243,6 +243,14 @@ static bool point_firefox(const Place *place, const json_t *notes, ProxyRoute ro
     return done;
 }
 
+static bool give_up_firefox_share(const json_t *file) {
+    if (!file_exists(FIREFOX_SHARE))
+        return true;
+    if (file_exists(FIREFOX_POLICY) && !policy_file_restore(FIREFOX_POLICY, file))
+        return false;
+    return unlink(FIREFOX_SHARE) == 0;
+}
+
 static bool restore_firefox(const Place *place, const json_t *notes, bool intact, Text *error) {
     (void)place;
     json_t *file = load(FIREFOX_POLICY, error);
@@ -255,9 +263,7 @@ static bool restore_firefox(const Place *place, const json_t *notes, bool intact
     else if (intact)
         json_object_del(policies, "Proxy");
     policy_file_drop_empty(file, "policies");
-    bool done = !file_exists(FIREFOX_SHARE) ||
-                ((!file_exists(FIREFOX_POLICY) || policy_file_restore(FIREFOX_POLICY, file)) &&
-                 unlink(FIREFOX_SHARE) == 0);
+    bool done = give_up_firefox_share(file);
     /* `nearcache https` may have made the directories and left them to us. */
     if (check(done, FIREFOX_POLICY, error))
         files_prune_directories(FIREFOX_POLICY, 2);

@@ -76,8 +76,9 @@ static void group_read(Group *group, Span file) {
         if (key < KEY_COUNT)
             group->lines[key] = line;
         Span name = span_trim(span_cut(&line, '='));
-        group->locked |= span_is(name, IMMUTABLE) || span_is(name, GROUP IMMUTABLE) ||
-                         (key < KEY_COUNT && span_ends(name, IMMUTABLE));
+        bool locks_all = span_is(name, IMMUTABLE) || span_is(name, GROUP IMMUTABLE);
+        bool locks_our_key = key < KEY_COUNT && span_ends(name, IMMUTABLE);
+        group->locked |= locks_all || locks_our_key;
     }
 }
 

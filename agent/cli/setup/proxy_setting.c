@@ -95,5 +95,6 @@ void proxy_setting_read_environment(ProxySetting *proxy) {
 }
 
 bool proxy_setting_is_set(const ProxySetting *proxy) {
-    return proxy->http.size || proxy->https.size || proxy->script.size || proxy->foreign.size;
+    bool has_server = proxy->http.size || proxy->https.size;
+    return has_server || proxy->script.size || proxy->foreign.size;
 }

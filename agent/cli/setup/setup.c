@@ -155,7 +155,8 @@ static void find_existing_proxy(const UndoRecord *record, const json_t *status,
                                 ExistingProxy *existing) {
     for (size_t i = 0; i < COUNT_OF(places); i++) {
         const Place *place = places[i];
-        if ((place->system && !record->system) || !exists(place) || is_intact(record, place))
+        bool is_out_of_scope = place->system && !record->system;
+        if (is_out_of_scope || !exists(place) || is_intact(record, place))
             continue;
         ProxySetting proxy = setting_of(place);
         existing_proxy_add(existing, place->name, &proxy);

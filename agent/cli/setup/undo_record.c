@@ -102,8 +102,10 @@ static bool become(const struct passwd *user) {
         setenv("XDG_RUNTIME_DIR", runtime, 1);
     free(runtime);
     free(path);
-    return chdir("/") == 0 && initgroups(user->pw_name, user->pw_gid) == 0 &&
-           setgid(user->pw_gid) == 0 && setuid(user->pw_uid) == 0;
+    if (chdir("/") != 0)
+        return false;
+    return initgroups(user->pw_name, user->pw_gid) == 0 && setgid(user->pw_gid) == 0 &&
+           setuid(user->pw_uid) == 0;
 }
 
 static bool act_as(const struct passwd *user, bool (*action)(void)) {
@@ -124,7 +126,8 @@ static bool act_as(const struct passwd *user, bool (*action)(void)) {
     }
     free(path);
     int status = -1;
-    bool done = !likely || (child > 0 && waitpid(child, &status, 0) == child && status == 0);
+    bool succeeded = child > 0 && waitpid(child, &status, 0) == child && status == 0;
+    bool done = !likely || succeeded;
     if (!done)
         log_line("the settings of %s are not all restored", user->pw_name);
     return done;

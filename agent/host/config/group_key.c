@@ -50,6 +50,14 @@ uint32_t group_badge(const Key *key, const Id *node) {
     return peer_tag(&tag) ? peer_tag(&tag) : 1;
 }
 
+static bool is_open_to_others(const struct stat *facts) {
+    if (facts->st_mode & S_IRWXO)
+        return true;
+    /* A service's key belongs to root, and is read through the service's own group. */
+    bool is_for_service = facts->st_uid == 0 && facts->st_gid != 0;
+    return (facts->st_mode & S_IRWXG) && !is_for_service;
+}
+
 /* False if there is no such file. */
 static bool load_file(Group *group, const char *path) {
     struct stat facts;
@@ -57,9 +65,7 @@ static bool load_file(Group *group, const char *path) {
         return false;
     Text text = {0};
     const char *error = file_read_text(path, &text);
-    /* A service's key belongs to root, and is read through the service's own group. */
-    if (!error && ((facts.st_mode & S_IRWXO) ||
-                   ((facts.st_mode & S_IRWXG) && (facts.st_uid || !facts.st_gid))))
+    if (!error && is_open_to_others(&facts))
         error = "other users can read it; run chmod 600 on it";
     if (!error && !group_key_parse(&group->key, text_span(&text)))
         error = "it does not hold a key from `nearcache group create`";

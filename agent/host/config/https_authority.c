@@ -49,8 +49,8 @@ char *authority_load(Authority *authority) {
     }
     BIO_free(certificate);
     BIO_free(key);
-    if (authority->intermediate && authority->key && authority->root.size &&
-        X509_check_private_key(authority->intermediate, authority->key))
+    bool is_complete = authority->intermediate && authority->key && authority->root.size;
+    if (is_complete && X509_check_private_key(authority->intermediate, authority->key))
         return NULL;
     authority_deinit(authority);
     return alloc_string("The files of the HTTPS authority are damaged, so all HTTPS is tunnelled. "

@@ -118,8 +118,9 @@ static const char *read_directory(Settings *settings, const Setting *setting, Sp
 static bool is_loopback_address(const char *text) {
     struct in6_addr six;
     struct in_addr four;
-    return (inet_pton(AF_INET6, text, &six) == 1 && IN6_IS_ADDR_LOOPBACK(&six)) ||
-           (inet_pton(AF_INET, text, &four) == 1 && ntohl(four.s_addr) >> 24 == 127);
+    if (inet_pton(AF_INET6, text, &six) == 1)
+        return IN6_IS_ADDR_LOOPBACK(&six);
+    return inet_pton(AF_INET, text, &four) == 1 && ntohl(four.s_addr) >> 24 == 127;
 }
 
 static const char *read_listen(Settings *settings, const Setting *setting, Span value) {

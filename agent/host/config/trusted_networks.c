@@ -49,13 +49,27 @@ static void save_or_log(const Networks *networks) {
  * address. What has come to light since then replaces that entry. */
 static void refine(Networks *networks, const Network *network, const Network *before) {
     bool gained_gateway = network->gateway_mac[0] && is_listed(networks, network->subnet, "");
-    bool gained_address =
-        before && before->trusted && before->is_link_local && !network->is_link_local;
+    bool was_trusted_unnamed = before && before->trusted && before->is_link_local;
+    bool gained_address = was_trusted_unnamed && !network->is_link_local;
     if (!networks->is_settling || (!gained_gateway && !gained_address))
         return;
     unlist(networks, gained_gateway ? network->subnet : before->subnet, "");
     enlist(networks, network);
     save_or_log(networks);
+}
+
+static bool awaits_gateway(const Network *network) {
+    return network->kind == NETWORK_LAN && network->gateway.s_addr && !network->gateway_mac[0];
+}
+
+static void log_trust(const Network *network) {
+    if (network->kind != NETWORK_LAN || network->is_link_local)
+        return;
+    if (network->trusted)
+        log_line("sharing on %s (%s)", network->interface, network->subnet);
+    else if (!awaits_gateway(network))
+        log_line("not sharing on %s (%s) until `nearcache network trust` says so",
+                 network->interface, network->subnet);
 }
 
 /* Returns whether anything that peers depend on has changed. */
@@ -74,24 +88,17 @@ static bool look(Networks *networks, bool remembers_gateways) {
         /* The kernel forgets a neighbour that it has not heard from. */
         if (same && remembers_gateways && !network->gateway_mac[0])
             memcpy(network->gateway_mac, earlier->gateway_mac, sizeof network->gateway_mac);
-        if (network->kind == NETWORK_LAN && network->gateway.s_addr && !network->gateway_mac[0]) {
+        if (awaits_gateway(network)) {
             interfaces_call_gateway(network);
             gateway_unknown = true;
         }
         refine(networks, network, earlier);
-        bool is_unknown =
-            network->kind == NETWORK_LAN && network->gateway.s_addr && !network->gateway_mac[0];
         network->trusted = is_listed(networks, network->subnet, network->gateway_mac) &&
-                           (!is_unknown || networks->is_settling);
-        changed |= !same || earlier->trusted != network->trusted;
-        if (network->kind == NETWORK_LAN && !network->is_link_local &&
-            (!same || earlier->trusted != network->trusted) &&
-            (network->trusted || network->gateway_mac[0] || !network->gateway.s_addr) &&
-            before->count)
-            log_line(network->trusted
-                         ? "sharing on %s (%s)"
-                         : "not sharing on %s (%s) until `nearcache network trust` says so",
-                     network->interface, network->subnet);
+                           (!awaits_gateway(network) || networks->is_settling);
+        bool is_news = !same || earlier->trusted != network->trusted;
+        changed |= is_news;
+        if (is_news && before->count)
+            log_trust(network);
     }
     free(before);
     networks->gateway_backoff =
@@ -232,8 +239,11 @@ bool networks_are_all_foreign(const Networks *networks) {
 
 bool networks_carry_peers(const Networks *networks, const struct sockaddr *local, bool configured) {
     const Network *network = interfaces_by_address(&networks->interfaces, local);
-    return network && (network->trusted || network->kind == NETWORK_LOOPBACK ||
-                       (configured && network->kind != NETWORK_LAN));
+    if (!network)
+        return false;
+    if (network->trusted || network->kind == NETWORK_LOOPBACK)
+        return true;
+    return configured && network->kind != NETWORK_LAN;
 }
 
 bool networks_is_private_to_host(const Networks *networks, const char *address) {
@@ -242,6 +252,7 @@ bool networks_is_private_to_host(const Networks *networks, const char *address) 
         address_parse(address, &place)
             ? interfaces_by_address(&networks->interfaces, (struct sockaddr *)&place)
             : NULL;
-    return network && !network->trusted &&
-           (network->kind == NETWORK_LOOPBACK || network->kind == NETWORK_CONTAINER);
+    if (!network || network->trusted)
+        return false;
+    return network->kind == NETWORK_LOOPBACK || network->kind == NETWORK_CONTAINER;
 }

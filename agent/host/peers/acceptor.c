@@ -5,10 +5,12 @@
 /* A desktop with a public address must not serve the internet, unless to holders of its key. */
 static bool admits(void *owner, const struct sockaddr *local, const struct sockaddr *remote) {
     const Acceptor *acceptor = owner;
-    return networks_carry_peers(acceptor->networks, local, false) &&
-           (interfaces_by_address(&acceptor->networks->interfaces, remote) ||
-            address_is_private(remote) || node_peers(acceptor->links->node)->in_group ||
-            dialler_names(acceptor->dialler, remote));
+    if (!networks_carry_peers(acceptor->networks, local, false))
+        return false;
+    bool is_nearby = interfaces_by_address(&acceptor->networks->interfaces, remote) ||
+                     address_is_private(remote);
+    return is_nearby || node_peers(acceptor->links->node)->in_group ||
+           dialler_names(acceptor->dialler, remote);
 }
 
 static void on_accept(void *owner, uv_stream_t *server) {

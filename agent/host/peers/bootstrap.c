@@ -138,10 +138,12 @@ static void read_srv_answer(const unsigned char *answer, int size, Text *servers
         char target[NS_MAXDNAME];
         Url url;
         if (ns_parserr(&message, ns_s_an, i, &record) || ns_rr_type(record) != ns_t_srv ||
-            ns_rr_rdlen(record) <= TARGET_AT ||
-            dn_expand(answer, answer + size, ns_rr_rdata(record) + TARGET_AT, target,
-                      sizeof target) < 0 ||
-            !target[0] || url_parse_authority(&url, span_of(target), 0) || url.port)
+            ns_rr_rdlen(record) <= TARGET_AT)
+            continue;
+        if (dn_expand(answer, answer + size, ns_rr_rdata(record) + TARGET_AT, target,
+                      sizeof target) < 0)
+            continue;
+        if (!target[0] || url_parse_authority(&url, span_of(target), 0) || url.port)
             continue;
         text_printf(servers, "%s:%u\n", target, ns_get16(ns_rr_rdata(record) + PORT_AT));
         count++;
@@ -226,8 +228,9 @@ static Address own_address(const Interfaces *interfaces, int port) {
         const Network *network = interfaces_by_index(interfaces, prefix->index);
         struct sockaddr_in6 host = {.sin6_family = AF_INET6, .sin6_addr = prefix->address};
         Address other = address_of(&prefix->address, port);
-        if (network && network->trusted && !address_is_special((struct sockaddr *)&host) &&
-            (!address.size || other.size < address.size))
+        if (!network || !network->trusted || address_is_special((struct sockaddr *)&host))
+            continue;
+        if (!address.size || other.size < address.size)
             address = other;
     }
     return address;
@@ -238,8 +241,8 @@ void bootstrap_update(Bootstrap *bootstrap, int port) {
     Address address = own_address(&bootstrap->dialler->networks->interfaces, port);
     node_set_address(node_of(bootstrap), &address);
     node_set_bootstrap(node_of(bootstrap), bootstrap->servers.size);
-    if (!settings->aloof && !settings->bootstrap.count &&
-        (settings->bootstrap_domain || settings->discovery))
+    bool may_ask_dns = settings->bootstrap_domain || settings->discovery;
+    if (!settings->aloof && !settings->bootstrap.count && may_ask_dns)
         loop_soon(loop_of(bootstrap), &bootstrap->look_up);
 }
 

@@ -123,8 +123,12 @@ static void ask_for_members(Dialler *dialler) {
 
 bool dialler_admits(const Dialler *dialler, const struct sockaddr *address, bool only_on_subnet) {
     const Network *network = interfaces_by_address(&dialler->networks->interfaces, address);
-    if (address_is_special(address) || network || only_on_subnet)
-        return !address_is_special(address) && network && network->trusted;
+    if (address_is_special(address))
+        return false;
+    if (network)
+        return network->trusted;
+    if (only_on_subnet)
+        return false;
     return address_is_private(address) || dialler->group->state == GROUP_MEMBER;
 }
 
@@ -279,8 +283,8 @@ static void on_link_closed(void *owner, void *dialled_by, const Id *id) {
         try_later(target);
     }
     LIST_EACH (other, &dialler->targets, Target, member) {
-        if (id && other->state == TARGET_WAITING && !timer_is_set(&other->timer) &&
-            id_equal(&other->id, id))
+        bool is_dormant = other->state == TARGET_WAITING && !timer_is_set(&other->timer);
+        if (id && is_dormant && id_equal(&other->id, id))
             try_later(other);
     }
 }
@@ -359,12 +363,15 @@ void dialler_meet(Dialler *dialler, Span address, const Id *id) {
     loop_after(loop_of(target), &target->timer, first_delay(dialler, id));
 }
 
+static bool is_same_place(const Announcement *a, const Announcement *b) {
+    return a->interface == b->interface && a->protocol == b->protocol && a->badge == b->badge;
+}
+
 /* With `place` NULL, every one. */
 static void forget_place(Target *target, const Announcement *place) {
     for (size_t i = target->place_count; i-- > 0;) {
         const Announcement *known = &target->places[i];
-        if (!place || (known->interface == place->interface && known->protocol == place->protocol &&
-                       known->badge == place->badge))
+        if (!place || is_same_place(known, place))
             target->places[i] = target->places[--target->place_count];
     }
     if (!target->place_count && target->state <= TARGET_RESOLVING)
@@ -465,7 +472,8 @@ void dialler_report(const Dialler *dialler, void (*report)(void *context, const 
     if (node_peers(dialler->links->node)->role & PEER_ROLE_LONELY)
         report(context, dialler->bootstrap_failure);
     LIST_EACH (target, &dialler->targets, Target, member) {
-        if (!target->name || target->is_visit || !target->failure.status || needs_no_link(target))
+        bool is_configured = target->name && !target->is_visit;
+        if (!is_configured || !target->failure.status || needs_no_link(target))
             continue;
         char *problem = string_printf("The peer %s:%d is not linked. %s", target->name,
                                       target->port, target->failure.cause);

@@ -101,8 +101,9 @@ static bool read_name(const char *name, Announcement *announcement) {
     uint8_t bytes[sizeof(Id) + PEER_TAG_SIZE] = {0};
     size_t size = 0;
     if (!span_starts(span_of(name), name_prefix) ||
-        !OPENSSL_hexstr2buf_ex(bytes, sizeof bytes, &size, name + strlen(name_prefix), '-') ||
-        (size != sizeof(Id) && size != sizeof bytes))
+        !OPENSSL_hexstr2buf_ex(bytes, sizeof bytes, &size, name + strlen(name_prefix), '-'))
+        return false;
+    if (size != sizeof(Id) && size != sizeof bytes)
         return false;
     announcement->id = id_of_bytes(bytes);
     announcement->badge = 0;

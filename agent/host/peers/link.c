@@ -119,7 +119,8 @@ static void on_closed(void *owner) {
     Peer *peer = link->peer;
     Id id = peer ? peer->id : (Id){{0}};
     bool identified = peer && peer->identified;
-    if (peer && link->was_up && !peer->aside && link->reason)
+    bool was_lasting = peer && link->was_up && !peer->aside;
+    if (was_lasting && link->reason)
         log_line("peer %s at %s has left: %s", peer->name, link->address, link->reason);
     if (peer)
         node_link_closed(links->node, peer);
@@ -243,11 +244,18 @@ void links_close_unless(Links *links, LinkStays *stays, void *owner) {
     }
 }
 
+static bool is_opening(const Link *link) {
+    if (!link->dialler || link->closing)
+        return false;
+    if (link->peer && link->peer->identified)
+        return false;
+    return loop_now(link->links->loop) - link->began_at < DIAL_TURN;
+}
+
 size_t links_count_opening(const Links *links) {
     size_t count = 0;
     LIST_EACH (link, &links->all, Link, member)
-        count += link->dialler && !link->closing && !(link->peer && link->peer->identified) &&
-                 loop_now(links->loop) - link->began_at < DIAL_TURN;
+        count += is_opening(link);
     return count;
 }
 

@@ -161,9 +161,10 @@ static bool place_request(const Client *client, HttpRequest *http) {
     Url connected;
     Url named;
     url_parse_authority(&connected, span_of(client->secure_authority), 443);
-    if (http->target[0] != '/' || http_method_is(http, "CONNECT") ||
-        (host &&
-         (url_parse_authority(&named, span_of(host), 443) || !url_same_origin(&named, &connected))))
+    if (http->target[0] != '/' || http_method_is(http, "CONNECT"))
+        return false;
+    if (host &&
+        (url_parse_authority(&named, span_of(host), 443) || !url_same_origin(&named, &connected)))
         return false;
     char *target =
         string_printf("https://%s%s", host ? host : client->secure_authority, http->target);
@@ -175,8 +176,9 @@ static bool place_request(const Client *client, HttpRequest *http) {
 
 static bool is_plain_get(const HttpRequest *http) {
     Url url;
-    return http_method_is(http, "GET") && !http->has_body && !tunnel_is_asked_for(http) &&
-           !url_parse(&url, span_of(http->target));
+    if (!http_method_is(http, "GET") || http->has_body)
+        return false;
+    return !tunnel_is_asked_for(http) && !url_parse(&url, span_of(http->target));
 }
 
 static Turn hand_to_node(Client *client, RequestParser *parser, RequestBody *body) {
@@ -203,12 +205,13 @@ static void take_turn(Client *client, Turn turn) {
 static void read_ahead(Client *client) {
     while (client->state == CLIENT_BUSY && client->input.size && client->queued < PIPELINE_AHEAD) {
         const Turn *last = client->queued ? &client->queue[client->queued - 1] : &client->turn;
+        if (!last->is_plain_get || !last->keep_alive)
+            return;
         RequestParser parser = {0};
         Span input = {client->input.data,
                       (size_t)min64((int64_t)client->input.size, PIPELINE_HEAD_SIZE_MAX)};
         size_t used = 0;
-        bool fits = last->is_plain_get && last->keep_alive &&
-                    request_parser_head(&parser, input, &used) == PARSE_DONE &&
+        bool fits = request_parser_head(&parser, input, &used) == PARSE_DONE &&
                     place_request(client, &parser.request) && is_plain_get(&parser.request);
         if (!fits) {
             http_request_deinit(&parser.request);

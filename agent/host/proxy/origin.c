@@ -81,9 +81,10 @@ static void on_done(Transfer *transfer, CURLcode result) {
 static bool is_from_local_address(const Call *call) {
     char *address = NULL;
     curl_easy_getinfo(call->transfer.easy, CURLINFO_PRIMARY_IP, &address);
-    return !call->transfer.via_parent && address &&
-           (host_is_local(span_of(address)) ||
-            networks_is_private_to_host(call->origin->networks, address));
+    if (call->transfer.via_parent || !address)
+        return false;
+    return host_is_local(span_of(address)) ||
+           networks_is_private_to_host(call->origin->networks, address);
 }
 
 static void deliver_head(Call *call, OriginHead *head) {

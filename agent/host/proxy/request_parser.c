@@ -59,12 +59,22 @@ static ParseResult refuse(RequestParser *parser, int status, const char *cause) 
     return PARSE_FAILED;
 }
 
+/* With the CR that ends the line. */
+static bool is_version(Span text) {
+    if (text.size != strlen("HTTP/1.1\r") || memcmp(text.data, "HTTP/", 5) != 0)
+        return false;
+    bool is_number =
+        ascii_is_digit(text.data[5]) && text.data[6] == '.' && ascii_is_digit(text.data[7]);
+    return is_number && text.data[8] == '\r';
+}
+
 /* llhttp knows only a fixed list of methods, and refuses raw UTF-8 in a target. So the request line
  * is read here, and llhttp is shown a plain one in its place. `line` may be only its beginning. */
 static ParseResult check_line(RequestParser *parser, Span line, bool whole) {
     bool has_space = span_has(line, ' ');
     Span method = span_cut(&line, ' ');
-    if (!http_is_token(method) || method.size > METHOD_SIZE_MAX || (whole && !has_space))
+    bool is_method = http_is_token(method) && method.size <= METHOD_SIZE_MAX;
+    if (!is_method || (whole && !has_space))
         return refuse(parser, 400,
                       "it does not begin with a method (this proxy speaks plain HTTP)");
     Span target = span_cut(&line, ' ');
@@ -72,9 +82,7 @@ static ParseResult check_line(RequestParser *parser, Span line, bool whole) {
         return refuse(parser, 414, "its URL is longer than 64 KiB");
     if (!whole)
         return PARSE_MORE;
-    if (line.size != strlen("HTTP/1.1\r") || memcmp(line.data, "HTTP/", 5) != 0 || !target.size ||
-        !ascii_is_digit(line.data[5]) || line.data[6] != '.' || !ascii_is_digit(line.data[7]) ||
-        line.data[8] != '\r' || span_has(target, '\0'))
+    if (!is_version(line) || !target.size || span_has(target, '\0'))
         return refuse(parser, 400, "its first line is not a method, a URL and an HTTP version");
     if (line.data[5] != '1')
         return refuse(parser, line.data[5] == '0' ? 400 : 505,
@@ -90,11 +98,12 @@ static ParseResult check_framing(RequestParser *parser) {
     size_t codings = fields_count_of(&request->fields, "Transfer-Encoding");
     if (request->fields.count > FIELD_COUNT_MAX)
         return refuse(parser, 431, "it has more than 512 header fields");
-    if (hosts > 1 || (!hosts && request->minor_version && !http_method_is(request, "CONNECT")))
+    bool needs_host = request->minor_version && !http_method_is(request, "CONNECT");
+    if (hosts > 1 || (!hosts && needs_host))
         return refuse(parser, 400, "it needs exactly one Host field");
-    if (codings &&
-        (codings > 1 || !request->minor_version ||
-         !span_is(span_of(fields_get(&request->fields, "Transfer-Encoding")), "chunked")))
+    Span coding = span_of(fields_get(&request->fields, "Transfer-Encoding"));
+    bool is_just_chunked = codings == 1 && request->minor_version && span_is(coding, "chunked");
+    if (codings && !is_just_chunked)
         return refuse(parser, 400, "its Transfer-Encoding is not just HTTP/1.1's chunked");
     if (!codings && request->body_length == ENDLESS)
         return refuse(parser, 400, "its Content-Length is too large");

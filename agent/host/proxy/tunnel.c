@@ -40,13 +40,17 @@ struct Tunnel {
 };
 
 bool tunnel_is_asked_for(const HttpRequest *http) {
+    if (http_method_is(http, "CONNECT"))
+        return true;
     /* A request that offers any other upgrade is as good without it. */
     const char *protocols = fields_get(&http->fields, "Upgrade");
-    return http_method_is(http, "CONNECT") ||
-           (protocols && http->minor_version && http->body_length == 0 &&
-            (http->intercepted || span_starts(span_of(http->target), "http://")) &&
-            !span_is(span_of(protocols), "h2c") &&
-            fields_has_member(&http->fields, "Connection", "upgrade"));
+    if (!protocols || span_is(span_of(protocols), "h2c"))
+        return false;
+    if (!http->minor_version || http->body_length != 0)
+        return false;
+    if (!http->intercepted && !span_starts(span_of(http->target), "http://"))
+        return false;
+    return fields_has_member(&http->fields, "Connection", "upgrade");
 }
 
 static Side *other_side(const Side *side) {

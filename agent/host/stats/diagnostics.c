@@ -98,10 +98,11 @@ uid_t socket_remote_user(int connection) {
     int kernel = socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_SOCK_DIAG);
     if (kernel < 0)
         return (uid_t)-1;
+    bool answered = send(kernel, &question, sizeof question, 0) > 0 &&
+                    recv(kernel, &answer, sizeof answer, 0) == sizeof answer;
     /* A socket that its program has closed has no inode, and passes for root's. */
-    bool known = send(kernel, &question, sizeof question, 0) > 0 &&
-                 recv(kernel, &answer, sizeof answer, 0) == sizeof answer &&
-                 answer.head.nlmsg_type == SOCK_DIAG_BY_FAMILY && answer.body.idiag_inode;
+    bool known =
+        answered && answer.head.nlmsg_type == SOCK_DIAG_BY_FAMILY && answer.body.idiag_inode;
     close(kernel);
     return known ? answer.body.idiag_uid : (uid_t)-1;
 }

@@ -69,8 +69,8 @@ static void look_up(Database *database, Database *bodies, StoreOp *op) {
             extents_add(&object->saved, 0, size);
         else
             read_extents(database, object->key, &object->saved);
-        if (op->count == 1 && size > 0 && size <= op->end &&
-            extents_next_gap(&object->saved, 0) == size)
+        bool is_small = size > 0 && size <= op->end;
+        if (op->count == 1 && is_small && extents_next_gap(&object->saved, 0) == size)
             prefetch(database, bodies, object, size);
         const void *record = sqlite3_column_blob(rows, 5);
         size_t record_size = (size_t)sqlite3_column_bytes(rows, 5);

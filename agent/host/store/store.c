@@ -316,13 +316,18 @@ static void on_wake_reader(Timer *timer) {
     uv_cond_signal(&OWNER_OF(timer, Store, wake_reader)->readable);
 }
 
+/* A lookup must see the changes that came before it, so it queues behind any that may matter. */
+static bool must_follow_changes(Store *store, const StoreOp *read) {
+    if (read->kind == STORE_LOOKUP)
+        return store->pending_purges || *changes_of(store, read);
+    if (read->kind == STORE_LIST)
+        return store->pending_purges || store->pending_writes;
+    return false;
+}
+
 static void enqueue(Store *store, StoreOp *op) {
     bool refused = !store->usable || (can_be_lost(op) && store->pending_bytes > STORE_QUEUE_MAX);
-    /* A lookup must see the changes that came before it, so it queues behind any that may matter.
-     */
-    bool in_order = !is_read(op) || (op->kind != STORE_READ && store->pending_purges) ||
-                    (op->kind == STORE_LOOKUP && *changes_of(store, op)) ||
-                    (op->kind == STORE_LIST && store->pending_writes);
+    bool in_order = !is_read(op) || must_follow_changes(store, op);
     count(store, op, 1);
     uv_mutex_lock(&store->mutex);
     if (refused) {

@@ -173,9 +173,10 @@ static NetworkKind kind_of(int probe, const Network *network, unsigned flags) {
     if ((flags & IFF_POINTOPOINT) ||
         span_is_any(span_of(driver.driver), tunnels, COUNT_OF(tunnels)))
         return NETWORK_VPN;
-    bool inward = span_is(span_of(driver.driver), "bridge") ||
-                  (span_is(span_of(driver.driver), "veth") &&
-                   span_starts(span_of(network->interface), "veth") && network->is_link_local);
+    bool is_containers_veth = span_is(span_of(driver.driver), "veth") &&
+                              span_starts(span_of(network->interface), "veth") &&
+                              network->is_link_local;
+    bool inward = span_is(span_of(driver.driver), "bridge") || is_containers_veth;
     for (size_t i = 0; i < COUNT_OF(host_only); i++)
         inward |= span_starts(span_of(network->interface), host_only[i]);
     return inward && !network->gateway.s_addr ? NETWORK_CONTAINER : NETWORK_LAN;
@@ -185,9 +186,10 @@ static NetworkKind kind_of(int probe, const Network *network, unsigned flags) {
 static void name_subnet(Network *network, const Prefix6 *prefix) {
     bool is_ipv4 = IN6_IS_ADDR_V4MAPPED(&prefix->address);
     const uint8_t *bytes = prefix->address.s6_addr;
-    if (IN6_IS_ADDR_LINKLOCAL(&prefix->address) ||
-        (is_ipv4 && bytes[12] == 169 && bytes[13] == 254) || network->is_ipv4 ||
-        (!is_ipv4 && !network->is_link_local))
+    bool is_link_local =
+        is_ipv4 ? bytes[12] == 169 && bytes[13] == 254 : IN6_IS_ADDR_LINKLOCAL(&prefix->address);
+    bool has_as_good_a_name = network->is_ipv4 || (!is_ipv4 && !network->is_link_local);
+    if (is_link_local || has_as_good_a_name)
         return;
     struct in6_addr base = masked(prefix->address, prefix->bits);
     char text[INET6_ADDRSTRLEN] = "";

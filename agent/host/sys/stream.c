@@ -179,8 +179,8 @@ void stream_write_now(Stream *stream, Span data) {
 }
 
 void stream_finish(Stream *stream) {
-    if (stream->tls && tls_is_established(stream->tls) && !stream->finishing &&
-        !stream->tls->failed) {
+    bool has_sound_tls = stream->tls && tls_is_established(stream->tls) && !stream->tls->failed;
+    if (has_sound_tls && !stream->finishing) {
         SSL_shutdown(stream->tls->ssl);
         send_tls_output(stream);
     }
