@@ -1,4 +1,4 @@
-/* Every limit and interval of the agent. docs/limits.md explains those that a user can meet; the
+/* The limits and intervals of the agent. docs/limits.md explains those that a user can meet; the
  * limits of the wire format are in proto/. Sizes are bytes and times are milliseconds. */
 #pragma once
 
