@@ -65,7 +65,8 @@ static void read_index(IndexReading *reading, Span piece) {
     index_read_lines(reading, piece, read_index_line);
 }
 
-/* apt names a list after its URL, with underscores for slashes. */
+/* apt names a list after its URL, with underscores for slashes. `apt-get indextargets` could give
+ * the URLs, but it takes 0.9 s, and it goes by sources.list and so ignores `apt-lists`. */
 static char *base_of_list(const char *file_name) {
     static const char *const endings[] = {"", ".gz", ".xz", ".lz4"};
     const char *packages = strstr(file_name, "_Packages");
