@@ -2,7 +2,7 @@
 
 #include "base/alloc.h"
 
-#define ADDRESS_OF(name) &name,
+#define ADDRESS_OF(name) &(name),
 const Ecosystem *const ecosystems[] = {ECOSYSTEM_ROWS(ADDRESS_OF) NULL};
 
 bool ecosystems_digest_in_url(const Url *url, Digest *digest) {

@@ -15,7 +15,8 @@ ECOSYSTEM_ROWS(ECOSYSTEM_DECLARE)
 extern const Ecosystem *const ecosystems[];
 
 #define ECOSYSTEMS_EACH(each)                                                                      \
-    for (const Ecosystem *const *each##_row = ecosystems, *each; (each = *each##_row); each##_row++)
+    for (const Ecosystem *const *each##_row = ecosystems, *(each); ((each) = *each##_row);         \
+         each##_row++)
 
 bool ecosystems_digest_in_url(const Url *url, Digest *digest);
 bool ecosystems_never_guess(const Url *url);
