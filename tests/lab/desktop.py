@@ -10,7 +10,7 @@ from .agent import Agent
 from .daemon import Daemon
 from .download import Download, Response
 from .machine import Machine
-from .uplink import shaper
+from .uplink import shaper, start_delay_line
 
 PEER_PORT = 3144
 
@@ -98,6 +98,22 @@ class Desktop(Machine):
         """Slow the desktop's LAN link, in both directions."""
         self.run(shaper("eth0", bits_per_second))
         self._switch.run(shaper(self.name, bits_per_second))
+
+    def add_delay(self, round_trip: float) -> None:
+        """Put the desktop so many seconds farther from all others, and from the origin. Once only.
+
+        Its cable moves to a bridge of its own, which a delay line joins to the LAN.
+        """
+        near, far, bridge = (f"{self.name}-{part}" for part in ("near", "far", "bridge"))
+        start_delay_line(self._switch, self.directory, "tap", round_trip, near, far)
+        steps = [f"link add {bridge} type bridge mcast_snooping 0",
+                 *(f"link set {name} addrgenmode none" for name in (near, far, bridge)),
+                 f"link set {bridge} up",
+                 f"link set {far} master {self._bridge} up",
+                 f"link set {near} master {bridge} up",
+                 f"link set {self.name} master {bridge}"]
+        self._switch.run(["ip", "-batch", "-"], input="\n".join(steps))
+        self._bridge = bridge
 
     def unplug(self) -> None:
         """Lose every packet from now on, with no sign of it to either side."""

@@ -64,9 +64,11 @@ class Lab:
         return [agent for desktop in self.all_desktops for agent in desktop.agents]
 
     def desktops(self, count: int, *, avahi: bool = False, rate: int | None = None,
-                 addressing: Addressing = Addressing.DUAL, subnet: int = 0) -> list[Desktop]:
+                 delay: float = 0, addressing: Addressing = Addressing.DUAL,
+                 subnet: int = 0) -> list[Desktop]:
         """Add desktops. `rate` limits each one's LAN link, in bits a second.
 
+        `delay` is the round trip between any two of them. Half of it is on the way to the origin.
         The switch routes between subnets, and mDNS stays within each.
         """
         if subnet not in self._subnets:
@@ -77,6 +79,8 @@ class Lab:
                               subnet)
             if rate:
                 desktop.limit_rate(rate)
+            if delay:
+                desktop.add_delay(delay / 2)
             return desktop
 
         first = len(self.all_desktops) + 1
@@ -90,13 +94,13 @@ class Lab:
         return self.desktops(1, **options)[0]
 
     def agents(self, count: int, *, avahi: bool = False, rate: int | None = None,
-               **settings: Any) -> list[Agent]:
+               delay: float = 0, **settings: Any) -> list[Agent]:
         """Add desktops that each run an agent, and wait until all of them are linked.
 
         With `avahi` they find each other. Without, which is quicker, each is told of those
         before it.
         """
-        desktops = self.desktops(count, avahi=avahi, rate=rate)
+        desktops = self.desktops(count, avahi=avahi, rate=rate, delay=delay)
         if avahi:
             agents = in_parallel(lambda desktop: desktop.agent(**settings), desktops)
         else:

@@ -8,6 +8,7 @@ import socket
 import ssl
 import threading
 import time
+import zlib
 from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -98,7 +99,7 @@ class Exchange(BaseHTTPRequestHandler):
         time.sleep(resource.delay)
         resource.answering.wait(PATIENCE)
         body = resource.body
-        headers = _describe(resource, body)
+        headers = _describe(resource, body, self.record)
         status, start, end = resource.status, 0, body.size
         if status == 200 and self._client_is_current(headers):
             return self.respond(304, headers)
@@ -164,12 +165,20 @@ def _pairs(headers: Headers) -> list[tuple[str, str]]:
     return list(headers.items() if isinstance(headers, Mapping) else headers)
 
 
-def _describe(resource: Resource, body: Body) -> dict[str, str]:
+def _tag(resource: Resource, body: Body, request: Request) -> str:
+    if not resource.farm:
+        return body.tag
+    server = f"{request.client} {request.port if resource.farm == 'connection' else ''}"
+    return f"{zlib.crc32(server.encode()):08x}-{body.tag}"
+
+
+def _describe(resource: Resource, body: Body, request: Request) -> dict[str, str]:
     headers = {"Date": formatdate(usegmt=True), "Content-Type": resource.content_type}
     if resource.cache_control:
         headers["Cache-Control"] = resource.cache_control
     if resource.etag:
-        headers["ETag"] = f'{"W/" if resource.etag == "weak" else ""}"{body.tag}"'
+        weakness = "W/" if resource.etag == "weak" else ""
+        headers["ETag"] = f'{weakness}"{_tag(resource, body, request)}"'
     if resource.last_modified:
         headers["Last-Modified"] = formatdate(resource.modified, usegmt=True)
     if resource.ranges:

@@ -83,6 +83,8 @@ class Resource:
     content_type: str = "application/octet-stream"
     headers: dict[str, str] = field(default_factory=dict)  # Added, or in place of the usual ones.
     etag: bool | Literal["weak"] = True
+    # Each client, or each connection, reaches another server, which has an ETag of its own.
+    farm: Literal["client", "connection"] | None = None
     last_modified: bool = True
     ranges: bool = True
     length: bool = True  # Without it the body is chunked,

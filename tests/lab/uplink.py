@@ -25,15 +25,21 @@ def shaper(interface: str, bits_per_second: int) -> list[str]:
             "rate", f"{bits_per_second}bit", "burst", str(burst), "limit", str(burst + queue)]
 
 
+def start_delay_line(machine: Machine, directory: Path, kind: str, round_trip: float,
+                     *ends: str) -> None:
+    """Give the machine two interfaces, "tun" or "tap", with a delay between them."""
+    line = [sys.executable, "-I", str(Path(__file__).with_name("delay_line.py")), kind,
+            str(round_trip / 2), *ends]
+    Daemon(machine, line, directory / "delay.log", "ready").start()
+
+
 class Uplink:
     def __init__(self, gateway: Machine, far_end: Machine, directory: Path, delay: float) -> None:
         """`delay` is the round trip in seconds."""
         self._gateway = gateway
         self._far_end = far_end
         if delay:
-            line = [sys.executable, "-I", str(Path(__file__).with_name("delay_line.py")),
-                    str(delay / 2), "uplink", "far"]
-            Daemon(far_end, line, directory / "delay.log", "ready").start()
+            start_delay_line(far_end, directory, "tun", delay, "uplink", "far")
             far_end.shell("ip link set uplink netns 1; ip link set far name uplink")
         else:
             far_end.shell("ip link add uplink type veth peer name uplink netns 1")

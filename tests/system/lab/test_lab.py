@@ -11,6 +11,7 @@ import pytest
 from lab import KIB, MBIT, MIB, Addressing, wait_until
 from lab.agent import ROOT
 from lab.apt import AptClient, AptRepository, typical_sizes
+from lab.page import Page
 
 CURL_TIMED_OUT = 28
 
@@ -115,3 +116,28 @@ def test_a_killed_owner_leaves_no_process_and_no_file():
     wait_until(lambda: not links_to(namespace), "the lab's processes to end")
     wait_until(lambda: not Path(directory).exists(), "the lab's files to go")
     os.close(held[0])
+
+
+def test_a_delayed_lan_link_adds_its_round_trip_and_can_be_unplugged(make_lab):
+    lab = make_lab(rate=None)
+    desktop, file = lab.desktop(), lab.origin.add("/file", 4 * MIB)
+    desktop.add_delay(0.1)
+    assert desktop.get(lab.origin.add("/small", 1).url).seconds >= 0.2
+    desktop.unplug()
+    assert desktop.get(file.url, timeout=0.5).exit_code == CURL_TIMED_OUT
+    desktop.replug()
+    assert desktop.get(file.url).sha256 == file.sha256
+
+
+def test_a_page_is_loaded_over_six_kept_connections(lab):
+    page = Page(lab.origin, delay=0.01)
+    page.load((lab.desktop(), ""))
+    assert len(lab.origin.requests) == 100
+    assert len({request.port for request in lab.origin.requests}) == 6
+
+
+def test_a_page_with_a_missing_object_fails_to_load(lab):
+    page = Page(lab.origin, count=10)
+    page.objects[3].status = 404
+    with pytest.raises(AssertionError, match="404"):
+        page.load((lab.desktop(), ""))

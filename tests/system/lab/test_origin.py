@@ -4,6 +4,7 @@ import pytest
 
 from lab import KIB, LOOPBACK, MIB, Download, wait_until
 from lab.room import assert_intact
+from lab.signing import SignedFile
 
 
 def get(url, **headers):
@@ -63,3 +64,31 @@ def test_a_gate_notices_a_client_that_leaves_and_can_cut_one_off(origin):
     gate.cut()
     response = stayer.wait()
     assert (response.ok, response.sha256) == (False, file.body.sha256_of_first(KIB))
+
+
+@pytest.mark.parametrize("farm, status", [("client", 206), ("connection", 200)])
+def test_a_farm_honours_only_the_etag_of_the_server_that_is_reached(origin, farm, status):
+    file = origin.add("/file", KIB, farm=farm)
+    tag = get(file.url).headers["ETag"]
+    assert get(file.url, Range="bytes=1-", If_Range=tag).status == status
+    other = Download(LOOPBACK, file.url, options=["--interface", "127.0.0.2"]).wait()
+    assert_intact(file, other)
+    assert other.headers["ETag"] != tag
+
+
+def test_a_signed_url_expires_but_its_response_goes_on(origin):
+    signed = SignedFile(origin, "/file", MIB)
+    gate, url = signed.file.gate(KIB), signed.sign()
+    early = Download(LOOPBACK, url)
+    gate.wait_reached()
+    signed.expire()
+    gate.release()
+    assert [get(url).status, get(signed.file.url).status] == [403, 403]
+    assert_intact(signed.file, early.wait(), get(signed.sign()))
+
+
+def test_a_digest_url_redirects_to_a_url_that_works_once(origin):
+    signed = SignedFile(origin, "/file", KIB, once=True)
+    url = get(signed.behind_digest_url()).headers["Location"]
+    assert_intact(signed.file, get(url))
+    assert get(url).status == 403
