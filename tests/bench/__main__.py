@@ -11,7 +11,7 @@ from lab import MIB
 from lab.agent import ROOT, binary
 from lab.machine import why_unavailable
 
-from . import crowds, holders, soak, speed
+from . import crowds, holders, latency, soak, speed
 from .rooms import ROOMS
 from .table import Plan
 
@@ -19,9 +19,12 @@ SCENARIOS = {
     "discovery": holders.discovery,
     "warm": holders.warm,
     "failed-holder": holders.failed_holder,
+    "slowed-holder": holders.slowed_holder,
+    "latency": latency.latency,
     "memory": holders.memory,
     "upload-limit": holders.upload_limit,
     "crowd": crowds.crowd,
+    "many-crowds": crowds.many_crowds,
     "hundred": crowds.hundred,
     "killed-fetcher": crowds.killed_fetcher,
     "slow-lan": crowds.slow_lan,
@@ -55,6 +58,8 @@ def parse_arguments() -> tuple[list[str], Plan]:
                         help="room sizes, in place of a crowd scenario's own")
     parser.add_argument("--size", type=int, metavar="MIB",
                         help="bytes to download, in place of a scenario's own")
+    parser.add_argument("--crowds", type=int, default=200, metavar="N",
+                        help="how many crowds many-crowds runs (default: %(default)s)")
     options = parser.parse_args()
     rooms = options.rooms.split(",")
     for given, known in ((options.scenarios, SCENARIOS), (rooms, ROOMS)):
@@ -62,7 +67,7 @@ def parse_arguments() -> tuple[list[str], Plan]:
             parser.error(f"{unknown[0]} is not one of {', '.join(known)}")
     return options.scenarios or list(SCENARIOS), Plan(
         [ROOMS[name] for name in rooms], options.delay, options.desktops,
-        options.size and options.size * MIB)
+        options.size and options.size * MIB, options.crowds)
 
 
 def stolen_seconds() -> float:

@@ -1,10 +1,13 @@
 """Scenarios in which a whole room wants what nobody has yet."""
 
+import contextlib
 import itertools
+import math
 from statistics import median
 from typing import Iterator
 
-from lab import MBIT, MIB, Addressing, Resource, Response, Workspace, in_parallel, wait_until
+from lab import (LOOPBACK, MBIT, MIB, Addressing, Resource, Response, Workspace, in_parallel,
+                 wait_until)
 from lab.apt import AptClient, AptRepository, typical_sizes
 from lab.room import finish_all, upgrade_all
 
@@ -15,6 +18,7 @@ FILE_SIZE = 10 * MIB
 PACKAGES = 50
 PACKAGES_SIZE = 32 * MIB
 RUNS = 5
+SLOWEST_CROWD = 15  # Seconds.
 COLUMNS = ("desktops", "delay ms", "cache", "intact", "copies", "at worst", "× lone", "at worst")
 
 
@@ -66,6 +70,43 @@ def crowd(plan: Plan) -> Table:
                   "at most 1.1 copies, the slowest within 1.25× of a lone download", *COLUMNS)
     for room, delay in rooms(plan, [8, 30]):
         measure_crowd(table, room, delay, size, most_copies=1.1, most_time=1.25)
+    return table
+
+
+@contextlib.contextmanager
+def busy_loops(count: int, seconds: int) -> Iterator[None]:
+    """Processes that spin for a `with` block, and stop by themselves after `seconds`."""
+    loops = [LOOPBACK.spawn(["bash", "-c", f"while ((SECONDS < {seconds})); do :; done"])
+             for _ in range(count)]
+    try:
+        yield
+        if any(loop.poll() is not None for loop in loops):
+            raise TimeoutError("the busy loops ended before the measurement did")
+    finally:
+        for loop in loops:
+            loop.kill()
+            loop.wait()
+
+
+def many_crowds(plan: Plan) -> Table:
+    """Crowd after crowd in one room, half of them on a busy machine."""
+    size = plan.size or FILE_SIZE
+    table = Table(f"One crowd after another asks for {size // MIB} MiB, uplink 40 Mbit/s",
+                  "a median of at most 1.03 copies, and never over 1.25", "desktops", "delay ms",
+                  "busy loops", "crowds", "intact", "copies", "9 in 10", "at worst", "seconds")
+    cases = list(itertools.product(plan.desktops or [8], plan.delays))
+    runs = math.ceil(plan.crowds / len(cases) / 2)
+    for count, delay in cases if plan.has_nearcache else []:
+        # With the default size, the room would keep gigabytes of files that nobody asks for again.
+        with NearcacheRoom.open(count, delay, cache_size=20 * size) as room:
+            for loops in (0, 2):
+                with busy_loops(loops, runs * SLOWEST_CROWD):
+                    intact, copies, seconds = zip(*(
+                        time_crowd(room, size, f"/{loops}/{run}", False) for run in range(runs)))
+                table.verdict(count, delay, loops, runs, "yes" if all(intact) else "NO",
+                              f"{median(copies):.3f}", sorted(copies)[math.ceil(0.9 * runs) - 1],
+                              max(copies), median(seconds),
+                              met=all(intact) and median(copies) <= 1.03 and max(copies) <= 1.25)
     return table
 
 

@@ -70,6 +70,29 @@ def failed_holder(plan: Plan) -> Table:
     return table
 
 
+def slowed_holder(plan: Plan) -> Table:
+    """The holder slows down, and the origin is a farm with other ETags."""
+    size = plan.size or 4 * MIB
+    table = Table(f"Fetching {size // MIB} MiB whose holder drops from 100 to 2 Mbit/s after a "
+                  "quarter, from a farm, uplink 40 Mbit/s",
+                  "the right bytes, at most 0.75 s later than a direct download",
+                  "delay ms", "intact", "% from peer", "seconds", "direct s")
+    for delay in plan.delays if plan.has_nearcache else []:
+        with NearcacheRoom.open(2, delay, lan=100 * MBIT) as room:
+            direct = room.lone_seconds(size)
+            file = room.lab.origin.add("/file", size, farm="client")
+            room.hold(0, file)
+            download = room.download(1, file)
+            download.wait_received(size // 4)
+            room.desktops[0].limit_rate(2 * MBIT)
+            response = download.wait()
+            intact = response.ok and response.sha256 == file.sha256
+            from_peer = 100 * room.agents[1].status()["bytes"]["peer"] / size
+            table.verdict(delay, "yes" if intact else "NO", from_peer, response.seconds, direct,
+                          met=intact and response.seconds <= direct + 0.75)
+    return table
+
+
 def memory(plan: Plan) -> Table:
     """Peak memory while a huge file goes to a slow client."""
     size = plan.size or 2 * GIB

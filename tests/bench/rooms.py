@@ -48,11 +48,16 @@ class Room:
     @classmethod
     @contextlib.contextmanager
     def open(cls, count: int, delay: int = 0, *, uplink: int | None = 40 * MBIT,
-             lan: int | None = None, addressing: Addressing = Addressing.DUAL,
+             lan: int | None = None, lan_delay: int = 0, addressing: Addressing = Addressing.DUAL,
              **settings: Any) -> Iterator[Any]:
-        """A new lab with this kind of room in it. `delay` is in milliseconds."""
-        with Lab(rate=uplink, delay=delay / 1000) as lab:
-            yield cls(lab, lab.desktops(count, rate=lan, addressing=addressing), **settings)
+        """A new lab with this kind of room in it.
+
+        `delay` is the round trip from a desktop to the origin and `lan_delay` that to another
+        desktop, in milliseconds.
+        """
+        with Lab(rate=uplink, delay=(delay - lan_delay / 2) / 1000) as lab:
+            desktops = lab.desktops(count, rate=lan, delay=lan_delay / 1000, addressing=addressing)
+            yield cls(lab, desktops, **settings)
 
     def download(self, index: int, file: Resource, **options: Any) -> Download:
         return Download(self.desktops[index], file.url, proxy=self.proxies[index],

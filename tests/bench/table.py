@@ -13,6 +13,7 @@ class Plan:
     delays: list[int]  # Milliseconds.
     desktops: list[int] | None
     size: int | None
+    crowds: int
 
     @property
     def has_nearcache(self) -> bool:
