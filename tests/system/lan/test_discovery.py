@@ -5,19 +5,22 @@ import signal
 import pytest
 
 from lab import KIB, MIB, Addressing, in_parallel, wait_for_mesh, wait_until
+from lab.daemon import Daemon
 from lab.services import start_bus
 from lab.room import assert_intact, hold
 
 LIVENESS_PATIENCE = 60
+BROWSE = ["avahi-browse", "--resolve", "--parsable", "_nearcache._tcp"]
 
 
 def discovery_state(agent):
     return agent.status()["discovery"]["state"]
 
 
-def browse(desktop):
-    return desktop.run(["avahi-browse", "--terminate", "--resolve", "--parsable",
-                        "_nearcache._tcp"]).stdout
+def still_listed(browser: Daemon) -> list[str]:
+    last_sign = {line[1:]: line[0] for line in browser.log.splitlines()
+                 if line.startswith(("+", "-"))}
+    return [service for service, sign in last_sign.items() if sign == "+"]
 
 
 def test_three_agents_with_no_settings_each_list_the_other_two_once(lab):
@@ -37,11 +40,15 @@ def test_three_agents_with_no_settings_each_list_the_other_two_once(lab):
 
 def test_an_agent_is_announced_while_it_runs(lab):
     desktop, onlooker = lab.desktops(2, avahi=True)
+    # One browser watches throughout. With --terminate it would wait for ever for the address of a
+    # service that is withdrawn while it is being resolved.
+    browser = Daemon(onlooker, BROWSE, onlooker.directory / "browser.log", "")
+    browser.start()
     agent = desktop.agent()
-    wait_until(lambda: f";{desktop.address};3144;" in browse(onlooker), "the announcement")
+    wait_until(lambda: f";{desktop.address};3144;" in browser.log, "the announcement")
     assert agent.status()["peers"] == []
     agent.stop()
-    wait_until(lambda: not browse(onlooker), "the announcement to be withdrawn")
+    wait_until(lambda: not still_listed(browser), "the announcement to be withdrawn")
 
 
 @pytest.mark.parametrize("addressing", [Addressing.IPV4, Addressing.IPV6, Addressing.LINK_LOCAL],
@@ -126,7 +133,7 @@ def test_with_discovery_off_an_agent_is_neither_announced_nor_linked(lab):
     desktops = lab.desktops(3, avahi=True)
     hidden = desktops[0].agent(discovery=False)
     wait_for_mesh([desktop.agent() for desktop in desktops[1:]])
-    assert desktops[0].address + ";" not in browse(desktops[1])
+    assert desktops[0].address + ";" not in desktops[1].run([*BROWSE, "--terminate"]).stdout
     assert (discovery_state(hidden), hidden.status()["peers"]) == ("off", [])
 
 
