@@ -31,6 +31,8 @@ def read_quick_list() -> set[tuple[Path, str]]:
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--quick", action="store_true", help="run only the tests in tests/quick.txt")
+    parser.addoption("--alone", choices=["only", "none"],
+                     help="run only the tests that are marked `alone`, or none of them")
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -38,13 +40,19 @@ def pytest_configure(config: pytest.Config) -> None:
         config.stash[QUICK_TESTS] = read_quick_list()
 
 
+def is_wanted(config: pytest.Config, item: pytest.Function) -> bool:
+    unwanted_by = "none" if item.get_closest_marker("alone") else "only"
+    if config.getoption("alone") == unwanted_by:
+        return False
+    if config.getoption("quick"):
+        return (item.path, item.originalname) in config.stash[QUICK_TESTS]
+    return True
+
+
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Function]) -> None:
-    if not config.getoption("quick"):
-        return
     kept, dropped = [], []
     for item in items:
-        is_listed = (item.path, item.originalname) in config.stash[QUICK_TESTS]
-        (kept if is_listed else dropped).append(item)
+        (kept if is_wanted(config, item) else dropped).append(item)
     config.hook.pytest_deselected(items=dropped)
     items[:] = kept
 

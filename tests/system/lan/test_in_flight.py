@@ -10,11 +10,12 @@ from lab.room import (AWKWARD_ORIGINS, ORIGIN_KINDS, assert_intact, finish_all, 
 ROOM = 8
 SIZE = 8 * MIB
 # What is fetched twice grows with the time that agents take to agree. So the uplink is slower than
-# in the benchmark, as sanitised agents are, and no build or other crowd runs beside them.
+# in the benchmark, as sanitised agents are, and the tests that count bytes run alone.
 UPLINK = 16 * MBIT
 pytestmark = pytest.mark.xdist_group("heavy")
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("count, delay", [(ROOM, 0), (ROOM, 0.04), (30, 0)])
 def test_a_room_that_asks_at_once_pulls_one_copy(make_lab, count, delay):
     lab = make_lab(rate=UPLINK if count == ROOM else UPLINK // 2, delay=delay)
@@ -28,6 +29,7 @@ def test_a_room_that_asks_at_once_pulls_one_copy(make_lab, count, delay):
         assert max(served) < sum(served) / 2, "one desktop uploaded to most of the room"
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("kind", AWKWARD_ORIGINS)
 def test_a_room_pulls_one_copy_from_an_origin_with(make_lab, kind):
     lab = make_lab(rate=UPLINK)
@@ -37,6 +39,7 @@ def test_a_room_pulls_one_copy_from_an_origin_with(make_lab, kind):
     assert lab.uplink.bytes <= 1.1 * file.size
 
 
+@pytest.mark.alone
 def test_a_late_joiner_gets_what_has_arrived_from_the_lan_and_then_follows(lab):
     fetcher, joiner = lab.agents(2)
     file = lab.origin.add("/file", 2 * SIZE)
@@ -60,6 +63,7 @@ MISHAPS = {
 }
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("mishap", MISHAPS)
 def test_one_follower_resumes_for_the_room_when_the_fetcher(make_lab, mishap):
     lab = make_lab(rate=24 * MBIT)
@@ -71,6 +75,7 @@ def test_one_follower_resumes_for_the_room_when_the_fetcher(make_lab, mishap):
     downloads[fetcher].cancel()
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("kind", AWKWARD_ORIGINS)
 def test_the_room_outlives_its_fetcher_with_an_origin_that_has(make_lab, kind):
     lab = make_lab(rate=UPLINK)
@@ -131,6 +136,7 @@ def test_a_client_that_stops_reading_holds_up_nobody_else(make_lab):
     assert_intact(file, downloads[fetcher].wait())
 
 
+@pytest.mark.alone
 def test_followers_are_fed_again_when_the_peer_between_them_and_the_fetcher_dies(make_lab):
     lab = make_lab(rate=24 * MBIT)
     agents = lab.agents(ROOM, max_uploads=2)
@@ -181,6 +187,7 @@ def test_desktops_that_ask_for_different_variants_at_once_each_get_their_own(lab
         assert_intact(variant, download.wait())
 
 
+@pytest.mark.alone
 def test_requests_on_one_desktop_count_as_one_in_the_room(make_lab):
     lab = make_lab(rate=24 * MBIT)
     agents = lab.agents(3)
@@ -190,6 +197,7 @@ def test_requests_on_one_desktop_count_as_one_in_the_room(make_lab):
     assert sum(agent.status()["bytes"]["served"] for agent in agents) <= 2.5 * file.size
 
 
+@pytest.mark.alone
 def test_a_room_running_apt_pulls_one_copy_of_the_packages(make_lab):
     lab = make_lab(rate=16 * MBIT)
     repository = AptRepository(lab.workspace.directory("mirror"), typical_sizes(50, 16 * MIB))

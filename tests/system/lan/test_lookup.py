@@ -23,7 +23,7 @@ def test_agents_on_different_schemes_serve_each_other(lab):
         assert_shared(lab, [asker, holder])
 
 
-@pytest.mark.xdist_group("heavy")
+@pytest.mark.alone
 @pytest.mark.parametrize("lookup", ["directed", "digest"])
 def test_a_room_that_asks_at_once_pulls_one_copy_under(make_lab, lookup):
     lab = make_lab(rate=16 * MBIT)
