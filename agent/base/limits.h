@@ -78,6 +78,8 @@
 #define STORE_LOOKUP_PATIENCE 50
 #define STORE_PATIENCE (1 * SECOND)
 #define STORE_PATIENCE_LAST_RESORT (30 * SECOND)
+#define STORE_QUICK_READ 250
+#define STORE_WATCH_INTERVAL 100
 #define STORE_BACKLOG_MAX (8 * MIB)
 #define STORE_TOUCH_INTERVAL (1 * SECOND)
 #define STORE_TOUCHES_UNTHROTTLED 8
@@ -98,39 +100,66 @@
 #define STORE_VACUUM_PAGES 256
 #define STORE_CLOSE_PATIENCE (10 * SECOND)
 
-/* The race */
-#define ORIGIN_HOLD 20
+/* Choosing sources */
+#define PROMISE_SLACK 50       /* a download may take this much longer than a direct one, */
+#define PROMISE_SLACK_SHARE 10 /* and a tenth */
+#define ORIGIN_HOLD_MIN 20
+#define ORIGIN_HOLD_SAFE 40
 #define ORIGIN_HOLD_PIPELINED 150
+#define ORIGIN_HOLD_FOR_UPLINK 250
+#define ORIGIN_ANSWER_GUESS 50
+#define ORIGIN_ANSWER_BOUND_GUESS (1 * SECOND)
+#define ORIGIN_ANSWER_SAMPLE_MAX (2 * SECOND)
+#define ORIGIN_LATE_MIN 250
+#define ORIGIN_SILENCE (2 * SECOND) /* after which a new request does not join the fetch */
+#define LEADER_PATIENCE_MAX (2 * SECOND)
+#define PAGE_BURST_MIN 3 /* requests */
+#define COMPANY_TIME (2 * SECOND)
+#define COMPANY_DELAY_MIN 2
 #define QUERY_PATIENCE 300
 #define QUERY_REPEAT_MIN 250
-#define RACE_TICK 100
-#define RACE_WINDOW_TICKS 3
-#define RACE_LEAD (64 * KIB)
-#define RACE_WORTH (1 * SECOND)
-#define TAKEOVER_WORTH (3 * SECOND)
-#define FOLLOW_LAG_MAX (1 * MIB)
-#define PROMOTION_SPREAD 16384 /* ranks */
-#define RIVAL_BACKOFF (1 * SECOND)
-#define RIVAL_BACKOFF_MAX (1 * MINUTE)
-#define ORIGIN_SILENCE (2 * SECOND) /* after which a new request does not join the fetch */
-#define PEER_STALL_TICKS 3
-#define PEER_GIVE_UP_TICKS 50
-#define PATIENCE_PEERS 8 /* for each so many busy peers, the waits for them are as long again */
-#define PATIENCE_FACTOR_MAX 4
-#define PROOF_HOLD_TICKS 5
-#define SLOW_PEER_PENALTY (10 * SECOND)
-#define BUSY_RETRY 50
-#define BUSY_GRACE 200
-#define BUSY_GRACE_LAST_RESORT (1 * MINUTE)
-#define SAME_MOMENT (5 * SECOND)
+#define OFFER_RENEWAL (10 * SECOND)
+#define PROGRESS_INTERVAL 100
+#define LATENESS_NOTABLE 50
+#define ANSWER_SAMPLE_MAX (1 * SECOND)
+#define FAR_ANSWER_TIME 10 /* from which a peer's link counts as a slow one */
+#define SAMPLE_SIZE (256 * KIB)
+#define SAMPLE_TIME 300
+#define SAMPLE_TIME_MIN 10
+#define STEADY_SAMPLE_TIME (4 * SECOND)
+#define RATE_MEMORY (10 * SECOND)
+#define SLOW_START_TRIPS 6
+#define SLOW_START_MAX (3 * SECOND)
 #define UPLINK_RATE_GUESS (4 * MIB)
+#define LAN_RATE_GUESS (12 * MIB)
+#define RACE_LEAD (64 * KIB)
+#define CHALLENGE_WORTH 300
+#define TAKEOVER_WORTH (2 * SECOND)
+#define CHALLENGE_PAUSE_MIN (1 * SECOND)
+#define CHALLENGE_PAUSE_MAX (1 * MINUTE)
+#define REPLAY_HOLD 500
+#define FOREIGN_SAMPLE_MAX (2 * MIB)
+#define PEER_STALL_MIN 200
+#define PEER_STALL_MAX 1200
+#define PEER_PATIENCE_FOR_UPLINK (3 * SECOND)
+#define PEER_GIVE_UP (10 * SECOND)
+#define PATIENCE_PEERS 8 /* for each so many busy peers, a pipeline's wait is as long again */
+#define PATIENCE_FACTOR_MAX 4
+#define BUSY_RETRY 50
+#define BUSY_PATIENCE_MAX (1 * MINUTE)
+#define STANDBY_DELAY (1 * SECOND)
+#define RETRY_ATTEMPTS_MAX 3
+#define RETRY_REDIRECTS_MAX 10
+#define RETRY_PAUSE 250
+#define FOLLOW_LAG_MAX (1 * MIB)
 #define FOLLOW_DISTANCE_MAX (4 * MIB)
 #define FOLLOWERS_PER_FILL 2
+#define FAN_OUT_SIZE_MIN (1 * MIB)
+#define PROMOTION_SPREAD 16384 /* ranks */
 #define SWARM_SIZE_MIN (4 * MIB)
 #define SWARM_SOURCES_MAX 4
-#define SWARM_SLOWEST_SHARE 8
-#define FAN_OUT_SIZE_MIN (1 * MIB)
-#define RATE_SAMPLE_MIN (256 * KIB)
+#define SHARE_SLOWEST 8
+#define SAME_MOMENT (5 * SECOND)
 #define CLOCK_JITTER 50
 
 /* Overlay */
@@ -145,7 +174,7 @@
 #define RELAY_COUNT_MAX 256
 #define DATA_FRAME_SIZE (64 * KIB)
 #define CREDIT_MIN (256 * KIB)
-#define CREDIT_MAX (2 * MIB)
+#define CREDIT_MAX (4 * MIB)
 #define CREDIT_TIME 25
 #define UPLOAD_IDLE_TIMEOUT (10 * SECOND)
 #define UPLOAD_BURST_TIME 50
@@ -181,12 +210,13 @@
 
 /* Lookup */
 #define FLOOD_PEERS_MAX 32
-#define LOOKUP_PATIENCE 5
+#define LOOKUP_PATIENCE_MIN 5
+#define LOOKUP_PATIENCE_MAX 100
 #define LOOKUP_NAMES_MAX 8
 #define KEEPER_COUNT 2
 #define PARCEL_SIZE_MAX DATA_FRAME_SIZE
 #define DIRECTED_FLOOD_SIZE (1 * MIB) /* beside which a flood costs little */
-#define DIRECTED_FLOOD_TICKS 3
+#define DIRECTED_FLOOD_DELAY 300
 #define BLOOM_HASHES 4
 #define BLOOM_BITS_PER_OBJECT 16
 #define BLOOM_BITS_MIN 1024

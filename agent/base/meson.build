@@ -4,6 +4,7 @@ core_sources += files(
   'crypto.c',
   'digest.c',
   'extents.c',
+  'prefix.c',
   'quantity.c',
   'span.c',
   'table.c',

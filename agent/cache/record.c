@@ -230,6 +230,15 @@ bool record_stands_in(const Record *record, const Record *other, bool exact, int
            record_age(other, now) < other->lifetime;
 }
 
+bool record_may_succeed(const Record *later, const Record *record) {
+    if (later->checked_at <= record->checked_at || later->length != record->length)
+        return false;
+    if (later->response.status != record->response.status ||
+        !id_equal(&later->selection, &record->selection))
+        return false;
+    return !record_alike(later, record) && fields_agree(later, record, "Content-Encoding", true);
+}
+
 static WireBytes bytes_of(Span span) {
     return (WireBytes){(const uint8_t *)span.data, span.size};
 }

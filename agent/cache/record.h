@@ -84,6 +84,10 @@ bool record_same(const Record *a, const Record *b);
  * same bytes. `exact` rules out what only freshness would allow. */
 bool record_stands_in(const Record *record, const Record *other, bool exact, int64_t now);
 
+/* Whether `later` is a newer response to the same request that only its validator tells from
+ * `record`, as when each server of a farm has its own. */
+bool record_may_succeed(const Record *later, const Record *record);
+
 /* The stored form (docs/internals/store.md). */
 void record_encode(const Record *record, const Key *secret, const char *host, Text *out);
 /* The caller frees `host` if this succeeds. */

@@ -8,6 +8,7 @@ core_sources += files(
   'packing.c',
   'page.c',
   'range.c',
+  'signed_url.c',
   'url.c',
   'validators.c',
   'vary.c',

@@ -149,3 +149,7 @@ Span http_media_type(const Fields *fields) {
     Span value = span_of(fields_get(fields, "Content-Type"));
     return span_trim(span_cut(&value, ';'));
 }
+
+bool http_status_is_redirect(int status) {
+    return (status >= 301 && status <= 303) || status == 307 || status == 308;
+}

@@ -1,5 +1,6 @@
 /* Hands each message from a peer to the part of the node that it is for. */
-#include "node/download/source.h"
+#include "node/download/source_peer.h"
+#include "node/lookup/search.h"
 #include "node/news/coherency.h"
 #include "node/node.h"
 #include "node/request/for_peer.h"

@@ -15,13 +15,13 @@ static bool is_reader_of(const Reader *reader, const Fill *fill) {
 
 static void check_source(const Source *source, const Fill *fill) {
     const Feed *feed = &source->feed;
-    assert(source->fill == fill);
+    assert(source->fill == fill && source->state <= SOURCE_FOREIGN);
     assert(feed->position >= 0 && feed->position <= fill->record.length);
     if (feed->kind == SOURCE_ORIGIN) {
         assert(source->fetch && source->fetch->owner == source);
         assert(!source->offer);
     } else {
-        assert(source->offer && !source->fetch && !feed->sponsor);
+        assert(source->offer && source->offer->users && !source->fetch && !feed->sponsor);
         assert(feed->position <= source->credit);
     }
     if (feed->sponsor)
@@ -30,10 +30,13 @@ static void check_source(const Source *source, const Fill *fill) {
 
 static void check_sources(const Fill *fill) {
     size_t feeding = 0;
+    size_t challengers = 0;
     LIST_EACH (source, &fill->sources, Source, feed.member) {
         check_source(source, fill);
-        feeding += source->feed.state == SOURCE_FEEDING;
+        challengers += source->role == ROLE_CHALLENGER;
+        feeding += source->state == SOURCE_FEEDING;
     }
+    assert(challengers <= 1);
     assert(feeding <= 1 || fill_is_spliceable(fill));
 }
 
@@ -97,6 +100,8 @@ static void check_request(const Request *request) {
         assert(fill && !request->fetch && !request->copy);
     assert(!request->fetch || request->fetch->owner == request);
     assert(!request->copy || request->copy->entry == request->entry);
+    assert(!request->resumes || request->resumes->retry.attempt == request);
+    assert((request->retry.attempt != NULL) == (request->reader.retry == RETRY_RUNNING));
     assert(!request->asks_peers || request->entry);
     if (fill && fill->entry)
         assert(fill->entry == request->entry);

@@ -45,6 +45,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     routes_init(&node->redirects, seed);
     routes_init(&node->disputed, seed);
     routes_init(&node->poisoned, seed);
+    routes_init(&node->url_kinds, seed);
     list_init(&node->busy_entries);
     list_init(&node->idle_entries);
     list_init(&node->requests);
@@ -56,6 +57,7 @@ Node *node_new(const NodeConfig *config, const Ports *ports) {
     node->next_key = 1 + env_random_below(env, WIRE_NUMBER_MAX / 2);
     node->uplink_rate = UPLINK_RATE_GUESS;
     env->random(env->context, node->via_key.bytes, sizeof node->via_key.bytes);
+    env->random(env->context, node->prefix_key.bytes, sizeof node->prefix_key.bytes);
     peers_init(&node->overlay.peers, env, ports->link, config->name);
     node->overlay.peers.port_context = ports->link_context;
     node->overlay.list_store = inventory_catch_up;
@@ -84,6 +86,7 @@ void node_free(Node *node) {
     routes_deinit(&node->redirects);
     routes_deinit(&node->disputed);
     routes_deinit(&node->poisoned);
+    routes_deinit(&node->url_kinds);
     sealer_deinit(&node->sealer);
     mapping_deinit(&node->mapping);
     overlay_deinit(&node->overlay);
@@ -169,6 +172,10 @@ void node_set_paused(Node *node, bool paused) {
 
 void node_set_uploading(Node *node, bool allowed) {
     set_serving(node, &node->uploads_barred, !allowed);
+}
+
+void node_set_metered(Node *node, bool is_metered) {
+    node->is_metered = is_metered;
 }
 
 void node_set_group(Node *node, const Key *key) {

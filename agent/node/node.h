@@ -42,6 +42,7 @@ void node_set_anonymous_only(Node *node, bool on);
 void node_set_paused(Node *node, bool paused);
 /* Without, it still takes from peers, but neither answers nor relays. */
 void node_set_uploading(Node *node, bool allowed);
+void node_set_metered(Node *node, bool is_metered);
 /* Closes every link. `key` is NULL for no group. */
 void node_set_group(Node *node, const Key *key);
 

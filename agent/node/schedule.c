@@ -1,6 +1,8 @@
 #include "node/schedule.h"
 
-#include "node/download/race.h"
+#include "node/download/driver.h"
+#include "node/download/driver_state.h"
+#include "node/lookup/search.h"
 #include "node/news/announce.h"
 #include "node/news/coherency.h"
 #include "node/object/persist.h"
@@ -20,7 +22,7 @@ static bool is_growing(const Fill *fill, const Segment *segment) {
 static void fill_step(Fill *fill) {
     verify_step(fill);
     fill_trim(fill);
-    race_step(fill);
+    driver_step(fill);
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
         if (segment->state == SEGMENT_OPEN && !is_growing(fill, segment)) {
             if (fill->entry)
@@ -31,7 +33,7 @@ static void fill_step(Fill *fill) {
     persist_step(fill);
     bool at_rest = list_is_empty(&fill->sources);
     if (fill->entry && at_rest && fill->has_grown) {
-        /* A small body is whole before the race has seen it. */
+        /* A small body is whole before the planner has seen it. */
         if (!fill->pushed)
             queries_push_offer(fill, true);
         entry_changed(fill->entry);
@@ -51,7 +53,7 @@ static void entry_loaded(Entry *entry) {
 
 const Schedule schedule_hooks = {
     .fill_step = fill_step,
-    .fill_idle = race_reset,
+    .fill_idle = driver_state_free,
     .entry_step = entry_step,
     .entry_loaded = entry_loaded,
     .entry_idle = search_end,

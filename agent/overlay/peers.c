@@ -194,18 +194,20 @@ Peer *peers_find_address(const Peers *peers, const Address *address) {
     return NULL;
 }
 
-size_t peers_count_active(const Peers *peers, PeerRef apart) {
+bool peer_is_active(const Peer *peer) {
+    return peer->active_at && env_now(peer->peers->env) - peer->active_at < PEER_ACTIVE_TIME;
+}
+
+size_t peers_count_active(const Peers *peers) {
     size_t count = 0;
     LIST_EACH (peer, &peers->up, Peer, member)
-        count += peer->ref != apart && peer->active_at &&
-                 env_now(peers->env) - peer->active_at < PEER_ACTIVE_TIME;
+        count += peer_is_active(peer);
     return count;
 }
 
-void peers_set_reliable(Peers *peers, PeerRef ref, bool reliable) {
-    Peer *peer = peers_find(peers, ref);
-    if (peer)
-        peer->reliable = reliable;
+void peer_note_answer(Peer *peer, int64_t asked_at) {
+    estimate_add(&peer->answer_time,
+                 min64(env_now(peer->peers->env) - asked_at, ANSWER_SAMPLE_MAX));
 }
 
 void peer_close(Peer *peer, const char *reason) {
@@ -320,8 +322,11 @@ bool peers_spread(Peers *peers, const Peer *from, const PeerMessage *message, Pe
 }
 
 void peer_prod(Peer *peer) {
-    if (peer_backlog(peer) < LINK_BACKLOG_BULK)
-        send_ping(peer, PEER_PING_ANSWER);
+    if (peer_backlog(peer) >= LINK_BACKLOG_BULK)
+        return;
+    if (!peer->probed_at)
+        peer->probed_at = env_now(peer->peers->env);
+    send_ping(peer, PEER_PING_ANSWER);
 }
 
 bool peer_expect_answer(Peer *peer) {
@@ -385,6 +390,16 @@ static bool on_hello(Peer *peer, const PeerMessage *hello) {
     return true;
 }
 
+static void on_ping(Peer *peer, const PeerMessage *ping) {
+    watch(peer);
+    if (ping->flags & PEER_PING_ANSWER) {
+        send_ping(peer, 0);
+    } else if (peer->probed_at) {
+        peer_note_answer(peer, peer->probed_at);
+        peer->probed_at = 0;
+    }
+}
+
 bool peer_hear(Peer *peer, const PeerMessage *message) {
     if (peer->state == PEER_CLOSING)
         return false;
@@ -412,11 +427,12 @@ bool peer_hear(Peer *peer, const PeerMessage *message) {
             peer_close(peer, "it changes its role too often");
         return false;
     }
-    if (message->type == PEER_PING) {
-        watch(peer);
-        if (message->flags & PEER_PING_ANSWER)
-            send_ping(peer, 0);
-    }
+    if (message->type == PEER_PING)
+        on_ping(peer, message);
+    /* A peer that is fetching things may soon be waited for. */
+    bool is_unmeasured = !peer->answer_time.is_known && !peer->probed_at;
+    if ((asks || announces) && is_unmeasured)
+        peer_prod(peer);
     if (message->type == PEER_ROLE) {
         peer->is_contact &=
             (peer->role & PEER_ROLE_SPANNING) || !(message->role & PEER_ROLE_SPANNING);

@@ -3,6 +3,7 @@
 
 #include "base/crypto.h"
 #include "base/env.h"
+#include "base/estimate.h"
 #include "base/text.h"
 #include "cache/bloom.h"
 #include "overlay/names.h"
@@ -52,7 +53,6 @@ typedef struct {
     bool discovered;    /* found by mDNS, so linked to everyone on our subnet */
     bool aside;         /* carries floods and gossip only while both ends span their subnets */
     bool identified;    /* `id` is known; stays set while closing */
-    bool reliable;      /* its last transfer to us neither stalled nor lost to the origin */
     int64_t active_at;  /* when it last asked for or announced something */
     bool wants_lines;   /* of what this agent holds */
     bool to_be_asked;   /* for the lines of holders beyond it */
@@ -79,6 +79,8 @@ typedef struct {
     int64_t link_rank;
     int64_t heard_at;
     int64_t expected_since; /* when an answer fell due, or 0 */
+    int64_t probed_at;      /* when it was asked for a sign of life that has not come yet, or 0 */
+    Estimate answer_time;
     int64_t ping_interval;
     Timer watchdog;
 } Peer;
@@ -159,10 +161,11 @@ void peers_shun(Peers *peers, const Culprit *culprit);
 /* `beyond`: for what it relays. */
 bool peer_is_shunned(const Peer *peer, bool beyond);
 
-/* How many, other than `apart`, have lately been fetching things. */
-size_t peers_count_active(const Peers *peers, PeerRef apart);
-/* Does nothing if the peer is gone. */
-void peers_set_reliable(Peers *peers, PeerRef ref, bool reliable);
+/* Whether it has lately been fetching things. */
+bool peer_is_active(const Peer *peer);
+size_t peers_count_active(const Peers *peers);
+/* It has answered a question of ours that was asked at this time. */
+void peer_note_answer(Peer *peer, int64_t asked_at);
 
 /* A rank that is worse (higher) than any seen so far. */
 int64_t peers_draw_rank(Peers *peers);

@@ -31,6 +31,9 @@ typedef struct {
                    OriginAnswer *answer);
     /* May be NULL. */
     void (*on_frame)(void *context, Desktop *from, const PeerMessage *message, size_t size);
+    /* Told why each source is started or stopped. May be NULL. */
+    void (*on_choice)(void *context, Desktop *desktop, const char *action, const char *reason,
+                      Extent range);
     void *context;
 } WorldConfig;
 

@@ -90,6 +90,12 @@ static void random_of(void *context, void *bytes, size_t size) {
     }
 }
 
+static void trace_of(void *context, const char *action, const char *reason, Extent range) {
+    Desktop *desktop = context;
+    const WorldConfig *config = &desktop->world->config;
+    config->on_choice(config->context, desktop, action, reason, range);
+}
+
 Desktop *desktop_new(World *world, const NodeConfig *config, int64_t cache_size) {
     Desktop *desktop = NEW(Desktop);
     desktop->world = world;
@@ -113,6 +119,7 @@ void desktop_start(Desktop *desktop) {
         .store = &sim_store_port,
         .store_context = desktop->store,
         .link_context = desktop,
+        .trace = desktop->world->config.on_choice ? trace_of : NULL,
     };
     desktop->node = node_new(&desktop->config, &ports);
     desktop->dial.fire = desktop_on_dial;

@@ -124,6 +124,13 @@ static void on_frame(void *context, Desktop *from, const PeerMessage *message, s
     room->frames[min64(message->type, COUNT_OF(room->frames) - 1)]++;
 }
 
+static void on_choice(void *context, Desktop *desktop, const char *action, const char *reason,
+                      Extent range) {
+    const Room *room = context;
+    printf("%lld: desktop %d %s (%lld-%lld): %s\n", (long long)room->world->now,
+           index_of(room, desktop), action, (long long)range.start, (long long)range.end, reason);
+}
+
 Room *room_new(uint64_t seed, int64_t uplink_rate, int64_t origin_delay) {
     Room *room = NEW(Room);
     list_init(&room->downloads);
@@ -136,6 +143,7 @@ Room *room_new(uint64_t seed, int64_t uplink_rate, int64_t origin_delay) {
         .keeps_bodies = true,
         .answer = answer,
         .on_frame = on_frame,
+        .on_choice = getenv("TRACE") ? on_choice : NULL,
         .context = room,
     });
     return room;

@@ -312,7 +312,7 @@ TEST(what_adc_cannot_bring_is_fetched_directly_and_soon) {
         for (size_t i = 1; i < 5; i++)
             desktop_set_cut_off(room->desktops[i], true);
         const Download *alone = get(room, 0, room_publish(room, FILE_ORDINARY, 1000));
-        assert_in_range(alone->ended_at - alone->began_at, 80, 80 + ORIGIN_HOLD + 1);
+        assert_in_range(alone->ended_at - alone->began_at, 80, 80 + ORIGIN_HOLD_MIN + 1);
         room_free(room);
     }
 }

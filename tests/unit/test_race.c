@@ -2,7 +2,7 @@
 #include "room.h"
 #include "unit.h"
 
-#include "node/download/race.h"
+#include "node/download/driver.h"
 
 #include "base/number.h"
 
@@ -182,7 +182,7 @@ TEST(two_that_take_the_lead_from_the_same_rank_still_come_to_one_fetcher) {
     for (size_t i = 0; i < 2; i++) {
         Entry *entry = TABLE_FIND(&room->desktops[i]->node->entries, &file->id, Entry, item);
         entry->rank = 1000000;
-        assert_true(race_promote(LIST_FIRST(&entry->fills, Fill, member)));
+        driver_take_lead(LIST_FIRST(&entry->fills, Fill, member));
     }
     desktop_set_cut_off(room->desktops[0], false);
     finish_all(room, NULL);
@@ -206,7 +206,7 @@ TEST(a_reader_that_is_neither_client_nor_upload_is_not_taken_for_a_deputy) {
     Timer wake = {.fire = ignore_wake};
     Reader reader = {.wake = &wake};
     reader_attach(&reader, LIST_FIRST(&entry->fills, Fill, member), (Extent){0, 1});
-    room_run(room, 2 * RACE_TICK, false);
+    room_run(room, 2 * PROGRESS_INTERVAL, false);
     reader_detach(&reader);
     node_cancel(node, &wake);
     finish_all(room, NULL);

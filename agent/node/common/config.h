@@ -12,6 +12,13 @@ typedef enum {
     COHERENCY_ADAPTIVE,     /* TTL-PI-N: and popular objects are checked sooner */
 } Coherency;
 
+/* What counts for more when a peer is slower than the origin would be. */
+typedef enum {
+    PREFER_AUTO, /* the uplink on a metered link, and else speed */
+    PREFER_SPEED,
+    PREFER_UPLINK,
+} Preference;
+
 /* Its strings outlive the node. */
 typedef struct {
     const char *name;
@@ -22,6 +29,7 @@ typedef struct {
     bool verified_only;
     int64_t uploads_max;
     int64_t upload_rate_max; /* bytes a second, or 0 */
+    Preference preference;
     Coherency coherency;
     Replacement replacement;
     Lifetimes lifetimes;

@@ -5,6 +5,32 @@
 
 #include <assert.h>
 
+struct Recording {
+    OriginHead head;
+    Text body;
+    bool has_ended; /* so the port has let go of the fetch */
+    bool is_playing;
+};
+
+static bool has_ended(const OriginFetch *fetch) {
+    return fetch->recording && fetch->recording->has_ended;
+}
+
+static void drop_recording(OriginFetch *fetch) {
+    if (!fetch->recording)
+        return;
+    http_response_deinit(&fetch->recording->head.response);
+    text_deinit(&fetch->recording->body);
+    free(fetch->recording);
+    fetch->recording = NULL;
+}
+
+static void fetch_free(OriginFetch *fetch) {
+    drop_recording(fetch);
+    fields_deinit(&fetch->sent);
+    free(fetch);
+}
+
 OriginFetch *origin_fetch_start(Node *node, OriginRequest request, Fields *fields,
                                 const OriginFetchHandler *handler, void *owner) {
     assert(!node->anonymous_only);
@@ -15,6 +41,7 @@ OriginFetch *origin_fetch_start(Node *node, OriginRequest request, Fields *field
         .owner = owner,
         .sent = *fields,
         .asked_at = node_wall(node),
+        .started_at = node_now(node),
     };
     *fields = (Fields){0};
     list_append(&node->fetches, &fetch->member);
@@ -24,7 +51,7 @@ OriginFetch *origin_fetch_start(Node *node, OriginRequest request, Fields *field
 }
 
 void origin_fetch_pause(OriginFetch *fetch, bool paused) {
-    if (fetch->paused != paused)
+    if (fetch->paused != paused && !has_ended(fetch))
         fetch->node->ports.origin->pause(fetch->call, paused);
     fetch->paused = paused;
 }
@@ -32,13 +59,16 @@ void origin_fetch_pause(OriginFetch *fetch, bool paused) {
 void origin_fetch_disown(OriginFetch **fetch) {
     (*fetch)->handler = NULL;
     list_remove(&(*fetch)->member);
+    if (has_ended(*fetch) && !(*fetch)->recording->is_playing)
+        fetch_free(*fetch);
     *fetch = NULL;
 }
 
 void origin_fetch_cancel(OriginFetch **fetch) {
     if (!*fetch)
         return;
-    (*fetch)->node->ports.origin->cancel((*fetch)->call);
+    if (!has_ended(*fetch))
+        (*fetch)->node->ports.origin->cancel((*fetch)->call);
     origin_fetch_disown(fetch);
 }
 
@@ -73,16 +103,65 @@ void origin_fetch_on_head(OriginFetch *fetch, OriginHead *head) {
 }
 
 void origin_fetch_on_data(OriginFetch *fetch, const uint8_t *data, size_t size) {
-    if (fetch->handler)
+    if (!fetch->handler)
+        return;
+    if (fetch->recording)
+        text_append(&fetch->recording->body, data, size);
+    if (fetch->handler->data)
         fetch->handler->data(fetch->owner, data, size);
 }
 
 void origin_fetch_on_end(OriginFetch *fetch, const Failure *failure) {
+    if (fetch->recording && fetch->handler && !failure) {
+        fetch->recording->has_ended = true;
+        return;
+    }
     list_remove(&fetch->member);
     if (fetch->handler)
         fetch->handler->end(fetch->owner, failure);
-    fields_deinit(&fetch->sent);
-    free(fetch);
+    fetch_free(fetch);
+}
+
+void origin_fetch_record(OriginFetch *fetch, const OriginHead *head) {
+    assert(!fetch->recording);
+    fetch->recording = NEW(Recording);
+    fetch->recording->head = *head;
+    http_response_copy(&fetch->recording->head.response, &head->response);
+}
+
+static void on_shelved_end(void *place, const Failure *failure) {
+    (void)failure;
+    *(OriginFetch **)place = NULL;
+}
+
+void origin_fetch_shelve(OriginFetch **fetch, OriginFetch **place) {
+    static const OriginFetchHandler shelf = {.end = on_shelved_end};
+    assert((*fetch)->recording && !*place);
+    *place = *fetch;
+    *fetch = NULL;
+    (*place)->handler = &shelf;
+    (*place)->owner = place;
+    origin_fetch_pause(*place, true);
+}
+
+void origin_fetch_play_back(OriginFetch *fetch, const OriginFetchHandler *handler, void *owner) {
+    Recording *recording = fetch->recording;
+    fetch->handler = handler;
+    fetch->owner = owner;
+    recording->is_playing = true;
+    handler->head(owner, &recording->head);
+    if (fetch->handler && recording->body.size)
+        fetch->handler->data(fetch->owner, (const uint8_t *)recording->body.data,
+                             recording->body.size);
+    bool is_over = recording->has_ended;
+    if (is_over && fetch->handler) {
+        list_remove(&fetch->member);
+        fetch->handler->end(fetch->owner, NULL);
+    }
+    if (is_over)
+        fetch_free(fetch);
+    else
+        drop_recording(fetch);
 }
 
 Exchange origin_fetch_exchange(const OriginFetch *fetch, const OriginHead *head) {

@@ -13,6 +13,8 @@ typedef struct {
     void (*end)(void *owner, const Failure *failure);
 } OriginFetchHandler;
 
+typedef struct Recording Recording;
+
 struct OriginFetch {
     Node *node;
     List member;
@@ -21,7 +23,9 @@ struct OriginFetch {
     void *owner;
     Fields sent;
     int64_t asked_at;
+    int64_t started_at; /* by the steady clock */
     bool paused;
+    Recording *recording;
 };
 
 /* Takes the contents of `fields`, which stand in for request->fields. */
@@ -34,6 +38,14 @@ void origin_fetch_cancel(OriginFetch **fetch);
 void origin_fetch_disown(OriginFetch **fetch);
 /* Ends every fetch with this failure. */
 void origin_fetch_fail_all(Node *node, const Failure *failure);
+
+/* Keeps the head that has just come, and all that follows, for an owner yet to be found. The
+ * present one still hears of the data and of a failure, but not of a proper end. */
+void origin_fetch_record(OriginFetch *fetch, const OriginHead *head);
+/* Moves a recorded fetch to a place where it waits with no owner. If it fails, that is cleared. */
+void origin_fetch_shelve(OriginFetch **fetch, OriginFetch **place);
+/* Tells a new owner all that was recorded, inside this call, and the rest as it comes. */
+void origin_fetch_play_back(OriginFetch *fetch, const OriginFetchHandler *handler, void *owner);
 
 Exchange origin_fetch_exchange(const OriginFetch *fetch, const OriginHead *head);
 /* Which bytes of which whole the response carries. False if that is not plain. */

@@ -173,4 +173,6 @@ typedef struct {
     const CatalogPort *catalog; /* may be NULL */
     void *catalog_context;
     void *link_context;
+    /* Told of each choice of a source, with the context of `env`. May be NULL. */
+    void (*trace)(void *context, const char *action, const char *reason, Extent range);
 } Ports;

@@ -3,7 +3,7 @@
 #include "base/number.h"
 
 int node_patience(const Node *node) {
-    int64_t busy = (int64_t)peers_count_active(&node->overlay.peers, 0);
+    int64_t busy = (int64_t)peers_count_active(&node->overlay.peers);
     return (int)min64(1 + busy / PATIENCE_PEERS, PATIENCE_FACTOR_MAX);
 }
 
@@ -26,4 +26,8 @@ Failure node_loop_failure(void) {
     return failure_of(508, "loop",
                       "The request has come back to this agent in a loop. Check that "
                       "parent-proxy does not lead back here.");
+}
+
+int64_t node_safe_hold(const Node *node) {
+    return ORIGIN_HOLD_SAFE + estimate_mean(&node->origin_answers, 0) / PROMISE_SLACK_SHARE;
 }

@@ -1,6 +1,7 @@
 /* The inside of a node, for node/ alone. */
 #pragma once
 
+#include "base/prefix.h"
 #include "cache/mapping.h"
 #include "cache/portal.h"
 #include "node/common/config.h"
@@ -29,6 +30,7 @@ struct Node {
     bool anonymous_only;
     bool paused;
     bool uploads_barred;
+    bool is_metered;
     int64_t mismatches;
     ByteCounts bytes;
     int64_t missed[MISS_KINDS];
@@ -52,7 +54,12 @@ struct Node {
     int64_t sizes_seen;
     List fetches;
     Key via_key;
-    int64_t uplink_rate; /* bytes a second, as last seen */
+    PrefixKey prefix_key;
+    Routes url_kinds;
+    int64_t company_until;   /* while peers keep asking for what we ask for, */
+    int64_t company_delay;   /* and how long their queries take to get here */
+    Estimate origin_answers; /* the time to a head */
+    int64_t uplink_rate;     /* bytes a second, as last seen */
 
     Overlay overlay;
     Sealer sealer;
@@ -89,8 +96,16 @@ static inline bool node_serves(const Node *node) {
     return !node->paused && !node->uploads_barred;
 }
 
-/* By which waits for peers are multiplied. The more desktops are fetching, the less of the uplink
- * each would get by giving up on the others. */
+static inline bool node_prefers_uplink(const Node *node) {
+    Preference preference = node->config.preference;
+    return preference == PREFER_UPLINK || (preference == PREFER_AUTO && node->is_metered);
+}
+
+/* For how long the origin can be held back in vain, and the request still be about as quick as a
+ * direct one. */
+int64_t node_safe_hold(const Node *node);
+/* By which a pipeline's wait for peers is multiplied. The more desktops are fetching, the less of
+ * the uplink each would get by giving up on the others. */
 int node_patience(const Node *node);
 /* Whether nothing about this host may cross the LAN. */
 bool node_keeps_home(const Node *node, Span host);

@@ -1,18 +1,26 @@
-#include "base/number.h"
-#include "node/download/race.h"
-#include "node/download/source.h"
+#include "node/download/source_peer.h"
 
-/* Enough to keep the link busy, and no more: whatever is in flight delays queries on it. */
-static int64_t credit_for(const Source *source, int64_t horizon) {
-    int64_t rate = max64(source->offer->rate, source_rate(source));
-    int64_t window = clamp64(rate * CREDIT_TIME / SECOND, CREDIT_MIN, CREDIT_MAX);
+#include "base/number.h"
+#include "node/lookup/search.h"
+
+/* Enough to keep the link busy while credit goes there and bytes come back, and no more: whatever
+ * is in flight delays queries on it. Where the window is the limit, it doubles with each sample. */
+static int64_t credit_for(const Source *source, int64_t limit) {
+    const Offer *offer = source->offer;
+    const Peer *peer = peers_find(&source->fill->node->overlay.peers, source->feed.peer);
+    int64_t round_trip =
+        peer ? (1 + min64(offer->hops, QUERY_TTL_MAX)) * estimate_mean(&peer->answer_time, 0) : 0;
+    int64_t rate = max64(offer->rated_at ? offer->rate : 0, source->meter.speed.last);
+    int64_t window =
+        max64(rate * (CREDIT_TIME + 2 * round_trip), LAN_RATE_GUESS * 2 * round_trip) / SECOND;
+    window = clamp64(window, CREDIT_MIN, CREDIT_MAX);
     int64_t wanted = (source->feed.position + window + CHUNK_SIZE / 2) / CHUNK_SIZE * CHUNK_SIZE;
-    return min64(min64(wanted, horizon), source->feed.end);
+    return min64(min64(wanted, limit), source->feed.end);
 }
 
 static bool could_fetch(const Fill *fill) {
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (reader->http && reader->origin != ORIGIN_BARRED && !reader->origin_failed)
+        if (reader->http && reader->origin != ORIGIN_BARRED && !reader->trouble)
             return !fill->node->anonymous_only;
     }
     return false;
@@ -45,7 +53,7 @@ static void dial_holder(Node *node, Offer *offer, Extent range) {
 
 void source_peer_shorten(Node *node) {
     LIST_EACH (source, &node->download_list, Source, download_member) {
-        if (offer_shorten(source->offer, node))
+        if (offer_shorten(source->offer, node) || source->feed.hops != source->offer->hops)
             source_drop(source);
     }
 }
@@ -56,33 +64,32 @@ static void cancel(Source *source) {
     node_cancel(node, &source->unwrap);
     if (!offer->body.blob)
         flood_send_end(&node->overlay.flood, source->feed.peer, &source->item.key, PEER_END_CLOSED);
-    int64_t rate = source->follows ? 0 : source_rate(source);
-    if (rate)
-        offer->rate = offer->rate ? (offer->rate + rate) / 2 : rate;
-    if (source_is_stalled(source) || offer->state == OFFER_SLOW)
-        peers_set_reliable(&node->overlay.peers, offer->peer, false);
-    else if (source->feed.position == source->feed.end)
-        peers_set_reliable(&node->overlay.peers, offer->peer, true);
-    offer->used_at = node_now(node);
-    offer->source = NULL;
+    int64_t now = node_now(node);
+    int64_t rate = source->meter.speed.overall;
+    /* A follower goes no faster than the fetcher, which says nothing of its peer. */
+    if (!source->follows && source->received >= SAMPLE_SIZE && rate > 0) {
+        bool is_rated = offer->rated_at && now - offer->rated_at < RATE_MEMORY;
+        offer->rate = is_rated ? (offer->rate + rate) / 2 : rate;
+        offer->rated_at = now;
+    }
+    offer->used_at = now;
+    offer->users--;
     table_remove(&node->downloads, &source->item);
     list_remove(&source->download_member);
 }
 
-static void grant(Source *source, int64_t horizon, bool held_back) {
-    (void)held_back;
+static bool grant(Source *source, int64_t limit) {
     Peer *peer = peers_find(&source->fill->node->overlay.peers, source->feed.peer);
-    int64_t credit = credit_for(source, horizon);
-    bool worth_a_message = credit - source->credit >= DATA_FRAME_SIZE ||
-                           credit == source->feed.end || source->feed.position == source->credit;
-    if (!peer || credit <= source->credit || !worth_a_message)
-        return;
-    source->credit = credit;
-    peer_send(peer, &(PeerMessage){
-                        .type = PEER_CREDIT,
-                        .transfer = wire_id(&source->item.key),
-                        .offset = credit,
-                    });
+    int64_t credit = credit_for(source, limit);
+    bool is_worth_a_message = credit - source->credit >= DATA_FRAME_SIZE ||
+                              credit == source->feed.end || source->feed.position == source->credit;
+    if (peer && credit > source->credit && is_worth_a_message) {
+        source->credit = credit;
+        peer_send(peer, &(PeerMessage){.type = PEER_CREDIT,
+                                       .transfer = wire_id(&source->item.key),
+                                       .offset = credit});
+    }
+    return source->feed.position < source->credit;
 }
 
 static const SourceOps ops = {cancel, source_peer_fail, grant};
@@ -98,7 +105,7 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
     source->key = offer->key;
     source->follows = extents_next_gap(&offer->held, source->feed.position) < range.end;
     source->credit = credit_for(source, ENDLESS);
-    offer->source = source;
+    offer->users++;
     table_insert(&node->downloads, &source->item);
     list_append(&node->download_list, &source->download_member);
 
@@ -125,7 +132,6 @@ Source *source_peer_start(Fill *fill, Offer *offer, Extent range, bool passes_on
     };
     seal_fields(&node->sealer, &offer->key, &message, &peer_get_schema, &get);
     Peer *peer = peers_find(&node->overlay.peers, offer->peer);
-    source->is_trusted = peer->reliable && node_now(node) - peer->heard_at < RACE_TICK;
     peer_send(peer, &message);
     return source;
 }
@@ -156,10 +162,13 @@ static void on_progress(Source *source, const PeerMessage *message) {
     fill->front = max64(fill->front, min64(progress.front, fill->record.length));
     if (!fill->record.origin_rate)
         fill->record.origin_rate = min64(progress.origin_rate, 64 * GIB);
-    if (source->feed.state == SOURCE_ASKING) {
-        if (source->offer->state == OFFER_BUSY || source->offer->state == OFFER_SILENT)
+    if (source->state == SOURCE_ASKING) {
+        if (source->offer->state == OFFER_SILENT)
             source->offer->state = OFFER_OPEN;
-        fill->race.busy_since = 0;
+        source->offer->retry_at = fill->driver->lessons.busy_since = 0;
+        if (!source->feed.hops)
+            peer_note_answer(peers_find(&fill->node->overlay.peers, source->feed.peer),
+                             source->started_at);
         source_answered(source);
     }
     if (!(progress.flags & PEER_PROGRESS_LENGTH_KNOWN))
@@ -178,7 +187,7 @@ static void on_progress(Source *source, const PeerMessage *message) {
 
 static void on_data(Source *source, const PeerMessage *message) {
     WireBytes data;
-    if (source->feed.state == SOURCE_ASKING ||
+    if (source->state == SOURCE_ASKING ||
         !unseal_bytes(&source->fill->node->sealer, &source->key, message, &data) ||
         (int64_t)data.size > min64(source->credit, source->feed.end) - source->feed.position) {
         source_peer_fail(source);
@@ -187,21 +196,21 @@ static void on_data(Source *source, const PeerMessage *message) {
     if (!source_deliver(source, data.data, data.size))
         return;
     if (source->feed.position < source->feed.end)
-        source_pace(source, race_horizon(source));
+        source_pace(source);
     else if (source->feed.position != source->offer->record.length || source_finish(source))
         source_drop(source);
 }
 
 static void on_end(Source *source, int64_t reason) {
     Offer *offer = source->offer;
-    Race *race = &source->fill->race;
+    Lessons *lessons = &source->fill->driver->lessons;
     source->feed.peer = 0;
     if (reason == PEER_END_BUSY) {
-        offer->state = OFFER_BUSY;
-        offer->busy_at = node_now(source->fill->node);
+        int64_t now = node_now(source->fill->node);
+        offer->retry_at = now + BUSY_RETRY;
         search_widen(source->fill->entry);
-        if (!race->busy_since)
-            race->busy_since = offer->busy_at;
+        if (!lessons->busy_since)
+            lessons->busy_since = now;
     } else if (reason != PEER_END_CLOSED || !source->received) {
         offer->state = OFFER_FAILED;
     }
@@ -213,10 +222,10 @@ bool source_peer_on_message(Node *node, const Peer *from, const PeerMessage *mes
     Source *source = TABLE_FIND(&node->downloads, &transfer, Source, item);
     if (!source || source->feed.peer != from->ref)
         return false;
-    if (source_is_stalled(source))
+    /* The plan may have been made for a stalled peer. */
+    if (node_now(node) - source->heard_at >= PEER_STALL_MIN)
         fill_wake(source->fill);
-    source->has_stalled |= source_is_stalled(source);
-    source->silent_ticks = 0;
+    source->heard_at = node_now(node);
     if (message->type == PEER_END)
         on_end(source, message->reason);
     else if (message->type != PEER_CREDIT && message->offset != source->feed.position)

@@ -40,7 +40,7 @@ static Offer *place_for(Entry *entry, int64_t copy) {
     LIST_EACH (offer, &entry->offers, Offer, member) {
         if (offer->copy == copy)
             return offer;
-        if (!offer->source && offer->state == OFFER_FAILED)
+        if (!offer->users && offer->state == OFFER_FAILED)
             useless = offer;
         count++;
     }
@@ -112,7 +112,7 @@ static void note_holder(Entry *entry, Peer *from, const Offer *offer, const Peer
         neighbours_note_hit(&overlay->neighbours, &offer->address);
 }
 
-static void wake_fills(Entry *entry, const Offer *offer) {
+static void wake_fills(Entry *entry, Offer *offer) {
     LIST_EACH (fill, &entry->fills, Fill, member) {
         if (list_is_empty(&fill->readers))
             continue;
@@ -142,8 +142,10 @@ static Offer *take_offer(const Query *query, const PeerOffer *told) {
     read_held(told->held, record.length, &offer->held);
     offer->coming = (Extent){told->coming_start, told->coming_end};
     offer->received_at = offer->used_at = node_now(entry->node);
-    if (offer->state >= OFFER_SILENT || offer->rank != told->rank)
-        offer->state = OFFER_OPEN;
+    offer->state = OFFER_OPEN;
+    offer->same_as = 0;
+    if (offer->rank != told->rank)
+        offer->retry_at = offer->rated_at = 0;
     offer->rank = told->rank;
     offer->is_amiss = false;
     offer->address = address_from_wire(told->address);
@@ -190,6 +192,10 @@ bool offers_receive(Node *node, Peer *from, const PeerMessage *message) {
     if (is_parcel) {
         offer->body = slice_copy(plain.data, plain.size);
         extents_add(&offer->held, 0, told.length);
+    }
+    if (from->ref == entry->awaited && !offer->hops && !offer->rank) {
+        peer_note_answer(from, entry->awaited_since);
+        entry->awaited = 0;
     }
     note_holder(entry, from, offer, &told);
     offer_shorten(offer, node);
@@ -278,19 +284,14 @@ Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Dem
     return fill;
 }
 
-bool offer_suits(const Offer *offer, const Fill *fill) {
+bool offer_suits(Offer *offer, const Fill *fill) {
     if (!is_reachable(offer, fill->node) || fill->record.personal || !verify_admits_peers(fill))
         return false;
     if (offer->record.length == ENDLESS && fill->record.length != ENDLESS)
         return false;
-    if (fill_is_spliceable(fill))
-        return record_same(&fill->record, &offer->record);
-    return record_stands_in(&fill->record, &offer->record, fill->exact, node_wall(fill->node));
-}
-
-bool offer_leads(const Offer *offer, const Entry *entry, int64_t offset) {
-    if (!offer->rank || offer->rank >= entry->rank || offset >= offer->coming.end)
-        return false;
-    return offset >= offer->coming.start ||
-           extents_next_gap(&offer->held, offset) >= offer->coming.start;
+    if (!fill_is_spliceable(fill))
+        return record_stands_in(&fill->record, &offer->record, fill->exact, node_wall(fill->node));
+    if (offer->same_as != fill->key && record_same(&fill->record, &offer->record))
+        offer->same_as = fill->key;
+    return offer->same_as == fill->key;
 }

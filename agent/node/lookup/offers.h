@@ -18,6 +18,4 @@ Fill *offers_adopt(Entry *entry, Fill *local, const HttpRequest *http, const Dem
 bool offers_may_do(const Entry *entry);
 
 /* Whether its bytes may go into the fill at all. */
-bool offer_suits(const Offer *offer, const Fill *fill);
-/* Whether the peer is getting this byte, and we may wait for it. */
-bool offer_leads(const Offer *offer, const Entry *entry, int64_t offset);
+bool offer_suits(Offer *offer, const Fill *fill);

@@ -56,6 +56,24 @@ void entry_hold_origin(Entry *entry, int64_t time) {
     entry->expects_holder = true;
 }
 
+void entry_await(Entry *entry, PeerRef ref) {
+    entry->awaited = ref;
+    entry->awaited_since = node_now(entry->node);
+}
+
+void entry_await_holder(Entry *entry, PeerRef ref, int64_t links) {
+    Node *node = entry->node;
+    Peer *peer = peers_find(&node->overlay.peers, ref);
+    int64_t bound = max64(links * estimate_bound(&peer->answer_time, 0), ORIGIN_HOLD_MIN);
+    entry_await(entry, ref);
+    entry_hold_origin(entry, node_prefers_uplink(node) ? bound + ORIGIN_HOLD_FOR_UPLINK
+                                                       : min64(bound, node_safe_hold(node)));
+    /* Over a slow link a whole answer takes several round trips, and a sign of life only one. */
+    bool is_far = estimate_mean(&peer->answer_time, 0) >= FAR_ANSWER_TIME;
+    if (is_far && node_now(node) - peer->heard_at >= PROGRESS_INTERVAL && !peer->probed_at)
+        peer_prod(peer);
+}
+
 bool scheme_flood(Entry *entry) {
     Id proof;
     PeerMessage query = query_new(entry, &proof);
@@ -110,14 +128,19 @@ static size_t pick_holders(Node *node, const Line *line, size_t wanted,
     return count;
 }
 
-bool line_names_live_holder(const Entry *entry) {
+void entry_await_any_holder(Entry *entry) {
     Node *node = entry->node;
     const Line *line = line_of(entry);
-    bool live = false;
-    for (size_t i = 0; line && i < line->count; i++)
-        live |= line->links[i].distance <= node->config.query_ttl &&
-                gossip_expect_holder(&node->overlay.gossip, &line->links[i]);
-    return live;
+    const LineLink *live = NULL;
+    for (size_t i = 0; line && i < line->count; i++) {
+        const LineLink *link = &line->links[i];
+        bool is_live = link->distance <= node->config.query_ttl &&
+                       gossip_expect_holder(&node->overlay.gossip, link);
+        if (is_live && (!live || link->distance < live->distance))
+            live = link;
+    }
+    if (live)
+        entry_await_holder(entry, live->neighbour, live->distance);
 }
 
 bool scheme_ask_lines(Entry *entry) {
@@ -132,7 +155,7 @@ bool scheme_ask_lines(Entry *entry) {
     size_t count = pick_holders(entry->node, line, wanted, holders);
     if (!count)
         return false;
-    entry_hold_origin(entry, ORIGIN_HOLD);
+    entry_await_holder(entry, holders[0]->neighbour, holders[0]->distance);
     Id proof;
     PeerMessage query = query_new(entry, &proof);
     for (size_t i = 0; i < count; i++) {
@@ -224,6 +247,8 @@ bool scheme_ask_keepers(Entry *entry) {
             peer_send(peer, &(PeerMessage){.type = PEER_SEEK,
                                            .id = wire_id(&entry->item.key),
                                            .rank = entry->rank});
+            if (!waits)
+                entry_await(entry, peer->ref);
             waits |= i == 0 || !pursuit->count;
         }
     }
@@ -261,7 +286,9 @@ bool scheme_ask_names(Entry *entry) {
         query.flags = beyond ? PEER_ALONG_LINKS : is_first ? PEER_QUERY_WANTS_BODY : 0;
         query.ttl = beyond ? query.ttl : 0;
         if (!entry->origin_held_until && peer_expect_answer(peer))
-            entry_hold_origin(entry, ORIGIN_HOLD);
+            entry_await_holder(entry, peer->ref, 1);
+        else if (is_first)
+            entry_await(entry, peer->ref);
         peer_send(peer, &query);
     }
     return query.type;
@@ -325,6 +352,6 @@ bool scheme_entrust(Entry *entry) {
     peer_send(peer, &query);
     text_deinit(&visited);
     entry->pursuit->keepers = (Keepers){{peer->ref}, 1};
-    entry_hold_origin(entry, ORIGIN_HOLD);
+    entry_await_holder(entry, peer->ref, 1);
     return true;
 }

@@ -45,4 +45,9 @@ SchemeStep scheme_entrust;
 bool pursuit_take_names(Pursuit *pursuit, PeerRef keeper, const Found *found);
 /* Leaves the origin unasked for a moment, since a peer is about to answer. */
 void entry_hold_origin(Entry *entry, int64_t time);
-bool line_names_live_holder(const Entry *entry);
+/* The search expects its next answer from this peer. */
+void entry_await(Entry *entry, PeerRef ref);
+/* Likewise from a live holder `links` away, for whose measured answer time the origin is held. */
+void entry_await_holder(Entry *entry, PeerRef ref, int64_t links);
+/* Likewise for the nearest live holder that the cache line names, if there is one. */
+void entry_await_any_holder(Entry *entry);

@@ -1,6 +1,8 @@
 #include "node/lookup/search.h"
 
+#include "base/number.h"
 #include "node/lookup/schemes.h"
+#include "node/object/askers.h"
 #include "node/object/verify.h"
 
 enum {
@@ -32,7 +34,12 @@ static void take_next_step(Pursuit *pursuit) {
             return;
     }
     /* In a crowd, the agent that was named may have to wait for its own answer first. */
-    env_after(entry->node->env, &pursuit->timer, pursuit->is_placed ? RACE_TICK : LOOKUP_PATIENCE);
+    const Peer *peer = peers_find(&entry->node->overlay.peers, entry->awaited);
+    int64_t patience = pursuit->is_placed ? LOOKUP_PATIENCE_MAX
+                       : peer             ? estimate_bound(&peer->answer_time, 0)
+                                          : 0;
+    env_after(entry->node->env, &pursuit->timer,
+              clamp64(patience, LOOKUP_PATIENCE_MIN, LOOKUP_PATIENCE_MAX));
 }
 
 static bool may_go_on(const Entry *entry) {
@@ -95,8 +102,9 @@ static void ask_everybody(Entry *entry) {
 static void hold_origin_for_holders(Entry *entry) {
     entry->origin_held_until = 0;
     entry->expects_holder = false;
-    if (!entry->node->anonymous_only && line_names_live_holder(entry))
-        entry_hold_origin(entry, ORIGIN_HOLD);
+    entry->awaited = 0;
+    if (!entry->node->anonymous_only)
+        entry_await_any_holder(entry);
 }
 
 void search_start(Entry *entry, const Commission *commission) {
@@ -104,6 +112,7 @@ void search_start(Entry *entry, const Commission *commission) {
         return;
     entry->origin_held_until = 0;
     entry->expects_holder = false;
+    entry->awaited = 0;
     entry->directed = true;
     if (entry->node->anonymous_only) {
         scheme_walk(entry);
@@ -132,14 +141,15 @@ void search_on_fetch(Entry *entry) {
         search_widen(entry);
 }
 
-void search_on_feeding(Entry *entry, int ticks, int64_t rest) {
+void search_on_feeding(Entry *entry, int64_t time, int64_t rest) {
     if (!entry->pursuit)
         return;
     /* The keepers sort a crowd out without a flood, if they are given a moment. */
-    bool is_due = scheme_of(entry) == LOOKUP_DIRECTED
-                      ? rest >= DIRECTED_FLOOD_SIZE &&
-                            ticks >= (entry->pursuit->count ? DIRECTED_FLOOD_TICKS : 1)
-                      : rest > RACE_LEAD;
+    bool is_due =
+        scheme_of(entry) == LOOKUP_DIRECTED
+            ? rest >= DIRECTED_FLOOD_SIZE &&
+                  time >= (entry->pursuit->count ? DIRECTED_FLOOD_DELAY : PROGRESS_INTERVAL)
+            : rest > RACE_LEAD;
     if (is_due)
         search_widen(entry);
 }
@@ -147,6 +157,8 @@ void search_on_feeding(Entry *entry, int ticks, int64_t rest) {
 void search_on_found(Node *node, const Peer *from, const PeerMessage *message) {
     Id id = id_of_bytes(message->id.data);
     Entry *entry = TABLE_FIND(&node->entries, &id, Entry, item);
+    if (entry && (message->flags & PEER_FOUND_REFUSED))
+        askers_note_refusal(entry, from->ref);
     Pursuit *pursuit = entry ? entry->pursuit : NULL;
     if (!pursuit || !keepers_include(&pursuit->keepers, from->ref) || !may_go_on(entry))
         return;
@@ -170,6 +182,23 @@ int64_t search_crowd(const Entry *entry) {
     return entry->pursuit ? entry->pursuit->crowd : 0;
 }
 
+int64_t search_answers_due(const Entry *entry) {
+    const Node *node = entry->node;
+    const Peer *peer = peers_find(&node->overlay.peers, entry->awaited);
+    if (!peer || !entry->origin_held_until ||
+        peer->heard_at + PROGRESS_INTERVAL < entry->awaited_since)
+        return entry->origin_held_until;
+    /* While the holder keeps speaking, its answer is only queued behind others. It is waited for as
+     * long as it would still come about as soon as the origin's. */
+    int64_t origin = estimate_mean(&node->origin_answers, ORIGIN_ANSWER_GUESS);
+    int64_t allowed = min64(origin + origin / PROMISE_SLACK_SHARE + PROMISE_SLACK,
+                            SLOW_START_TRIPS * estimate_mean(&peer->answer_time, 0));
+    int64_t latest = entry->awaited_since + max64(allowed, node_safe_hold(node));
+    int64_t due = max64(peer->heard_at, entry->awaited_since) +
+                  max64(estimate_bound(&peer->answer_time, 0), ORIGIN_HOLD_MIN);
+    return max64(min64(due, latest), entry->origin_held_until);
+}
+
 int64_t search_deadline(const Entry *entry) {
     if (!entry->searched_at)
         return 0;
@@ -185,6 +214,8 @@ void search_end(Entry *entry) {
     entry->searched_at = 0;
     entry->directed = false;
     entry->rank = 0;
+    entry->awaited = 0;
+    entry->was_declined = false;
     entry->origin_held_until = 0;
     offers_drop(entry);
 }

@@ -74,6 +74,10 @@ struct Entry {
     int64_t searched_at;
     int64_t origin_held_until;
     bool expects_holder;
+    PeerRef awaited; /* whose answer the search expects first, or 0 */
+    int64_t awaited_since;
+    bool was_declined;   /* a peer that asked first has turned out to have nothing to offer */
+    int64_t declined_at; /* when we last had to tell others so */
     List offers;
     List askers;
 };

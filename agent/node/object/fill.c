@@ -37,6 +37,8 @@ bool fill_is_offered(const Fill *fill) {
 }
 
 static bool is_being_saved(const Fill *fill) {
+    if (fill->persist.reach != STORE_IN_REACH)
+        return false;
     return fill->persist.state == PERSIST_WANTED || fill->persist.state == PERSIST_ON;
 }
 
@@ -151,7 +153,8 @@ static void rest(Fill *fill) {
     prefix_deinit(&fill->prefix);
     extents_deinit(&fill->from_origin);
     extents_deinit(&fill->from_peer);
-    fill->pushed = false;
+    fill->pushed = fill->is_fetcher = false;
+    node_cancel(fill->node, &fill->persist.watch);
 }
 
 void fill_free(Fill *fill) {
@@ -162,6 +165,7 @@ void fill_free(Fill *fill) {
     segments_deinit(&fill->segments);
     extents_deinit(&fill->held);
     extents_deinit(&fill->persist.saved);
+    extents_deinit(&fill->persist.set_aside);
     record_deinit(&fill->record);
     free(fill);
 }
@@ -232,7 +236,7 @@ void fill_write(Fill *fill, int64_t offset, const uint8_t *data, size_t size, bo
     assert(offset >= 0 && (int64_t)size <= fill->record.length - offset);
     int64_t end = offset + (int64_t)size;
     if (fill->entry && !fill_is_spliceable(fill))
-        prefix_add(&fill->prefix, data, size);
+        prefix_add(&fill->prefix, &fill->node->prefix_key, data, size);
     int64_t first = min64(max64(offset, verify_frontier(fill)), end);
     for (int64_t start = extents_next_gap(&fill->held, first); start < end;) {
         int64_t stop = min64(extents_next_held(&fill->held, start), end);
@@ -282,7 +286,9 @@ void reader_seek(Reader *reader, Extent range) {
 void reader_attach(Reader *reader, Fill *fill, Extent range) {
     assert(!reader->fill && reader->wake);
     reader->fill = fill_retain(fill);
-    reader->failed = reader->origin_failed = false;
+    reader->failed = false;
+    reader->trouble = ORIGIN_SOUND;
+    reader->outlook = (Outlook){0};
     reader->reads_all = range.start == 0 && range.end >= fill->record.length;
     if (reader->http && fill->entry && fill->entry->digest.kind)
         verify_expect(fill, &fill->entry->digest);
@@ -308,6 +314,27 @@ void reader_detach(Reader *reader) {
     }
     fill_wake(reader->fill);
     fill_release(&reader->fill);
+}
+
+void reader_take_place(Reader *reader, Reader *other) {
+    Fill *fill = other->fill;
+    reader_detach(reader);
+    list_append(&other->member, &reader->member);
+    list_remove(&other->member);
+    reader->fill = fill;
+    other->fill = NULL;
+    reader->failed = other->failed;
+    reader->trouble = other->trouble;
+    reader->origin = other->origin;
+    reader->asks_peers = other->asks_peers;
+    reader->had_standby = false;
+    reader->searched_for = 0;
+    if (fill->verification.maker == other)
+        fill->verification.maker = reader;
+    LIST_EACH (source, &fill->sources, Feed, member) {
+        if (source->sponsor == other)
+            source->sponsor = reader;
+    }
 }
 
 void fill_move_readers(Fill *from, Fill *to) {

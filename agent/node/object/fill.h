@@ -9,7 +9,7 @@
 #pragma once
 
 #include "node/object/entry.h"
-#include "node/object/prefix.h"
+#include "node/object/feed.h"
 #include "node/object/segments.h"
 
 typedef enum {
@@ -19,46 +19,28 @@ typedef enum {
     PERSIST_STOPPED, /* the store dropped out; what it took can still be read */
 } PersistState;
 
+typedef enum {
+    STORE_IN_REACH,
+    STORE_SLOW,     /* a read is overdue, so what the store has is set aside until one is quick */
+    STORE_GIVEN_UP, /* likewise, and nobody waits for it any longer */
+} StoreReach;
+
 typedef struct {
     PersistState state;
+    StoreReach reach;
     bool has_row;
     bool saved_as_whole;
     bool is_lost; /* the store would not give back what it had */
     bool pinned;
     Extents saved;
+    Extents set_aside;
+    Timer watch;
     int64_t backlog; /* bytes on their way to the store */
     List writes;
     List reads;
     int64_t uses;
     int64_t touched_at;
 } Persist;
-
-typedef struct Reader Reader;
-
-typedef enum {
-    SOURCE_ORIGIN,
-    SOURCE_PEER
-} SourceKind;
-
-typedef enum {
-    SOURCE_ASKING,  /* no answer yet */
-    SOURCE_PROVING, /* repeating the fill's prefix */
-    SOURCE_FEEDING,
-} SourceState;
-
-/* The part of a source that its fill, and the layers below download/, may look at. */
-typedef struct {
-    List member;
-    SourceKind kind;
-    SourceState state;
-    int64_t position;
-    int64_t end;
-    int64_t aim; /* the byte that it was started for, which may lie well ahead */
-    int ticks;
-    Reader *sponsor; /* in whose name the origin was asked; NULL once that client has left */
-    PeerRef peer;
-    int64_t hops;
-} Feed;
 
 typedef struct {
     Digest digest;
@@ -70,29 +52,7 @@ typedef struct {
     size_t supplier_capacity;
 } Verification;
 
-/* Bytes counted over some ticks in which nothing on our side held them back. */
-typedef struct {
-    int ticks;
-    int64_t time;
-    int64_t bytes;
-} Window;
-
-typedef struct {
-    Timer tick;
-    Timer retry;
-    int64_t ticked_at;
-    Window window;
-    int slow_windows;
-    bool tried_peer;
-    Feed *rival;     /* on trial beside the others */
-    bool takes_over; /* the rival is the origin, asked by a deputy whose fetcher crawls */
-    Window trial;
-    int64_t rival_bytes;
-    int64_t rival_after;
-    int64_t backoff;
-    int64_t origin_rate; /* as a trial showed, or 0 */
-    int64_t busy_since;
-} Race;
+typedef struct DriverState DriverState;
 
 struct Fill {
     Node *node;
@@ -103,10 +63,11 @@ struct Fill {
     Record record;
     Holding holding; /* as last worked out, for this lineage */
     int64_t holding_lineage;
-    bool retired;   /* no new request gets it, and it goes with its last reader */
-    bool exact;     /* a client wanted the origin's word, so no mere look-alike may feed it */
-    bool has_grown; /* since it last had no source */
-    bool pushed;    /* those who asked have been offered it */
+    bool retired;    /* no new request gets it, and it goes with its last reader */
+    bool exact;      /* a client wanted the origin's word, so no mere look-alike may feed it */
+    bool has_grown;  /* since it last had no source */
+    bool pushed;     /* those who asked have been offered it */
+    bool is_fetcher; /* the origin is feeding it, and a deputy may judge how well */
     Extents held;
     Segments segments;
     Extents from_origin; /* not yet delivered to a client, by source */
@@ -118,7 +79,7 @@ struct Fill {
     Persist persist;
     int64_t front;   /* how far the room's fetcher has got */
     Failure failure; /* the latest */
-    Race race;
+    DriverState *driver;
     Timer step;
 };
 
@@ -127,6 +88,21 @@ typedef enum {
     ORIGIN_RACING,  /* the request has a fetch of its own, or is about to */
     ORIGIN_ALLOWED, /* the fill may ask the origin in the request's name */
 } OriginUse;
+
+/* What has come of asking the origin in a client's name. Others may still try in their own. */
+typedef enum {
+    ORIGIN_SOUND,
+    ORIGIN_REFUSED, /* it would not continue the fill, but may answer a request made afresh */
+    ORIGIN_BROKE,   /* it failed as it would have without the agent */
+} OriginTrouble;
+
+/* Whether a client whose head has gone out can go on from another response (request/retry.h). */
+typedef enum {
+    RETRY_BARRED,
+    RETRY_ALLOWED,
+    RETRY_WANTED,
+    RETRY_RUNNING
+} RetryState;
 
 struct Reader {
     List member;
@@ -138,7 +114,10 @@ struct Reader {
     int64_t searched_for; /* one past the hole that peers were last asked about */
     bool reads_all;
     bool failed;
-    bool origin_failed; /* when asked in its name; others who shared that fetch may still try */
+    OriginTrouble trouble;
+    Outlook outlook;
+    bool had_standby;
+    OriginFetch *spare_fetch; /* a recorded one, to start over with */
 
     /* A local client's request, which outlives the reader; NULL for a peer. */
     const HttpRequest *http;
@@ -146,6 +125,12 @@ struct Reader {
     OriginUse origin;
     bool asks_peers;
     bool is_queued; /* not yet first in its client's line, so no reason to turn to the origin */
+    bool awaits_outlook; /* its head has not gone out */
+    RetryState retry;
+    int64_t began_at;
+    int64_t fetch_started_at; /* of the request's own fetch, while that has no head; else 0 */
+    int64_t expires_at;       /* from when the origin may refuse the URL, or ENDLESS */
+
     bool can_fetch; /* a peer that could turn to the origin itself */
     int64_t rank;   /* of a peer */
 };
@@ -201,6 +186,8 @@ int64_t fill_memory(const Fill *fill);
 /* The caller has set `wake` and the members from `http` on. */
 void reader_attach(Reader *reader, Fill *fill, Extent range);
 void reader_seek(Reader *reader, Extent range);
+/* Takes over the fill, place and sources of `other`, which is left detached. */
+void reader_take_place(Reader *reader, Reader *other);
 /* Does nothing to a reader that is not attached. */
 void reader_detach(Reader *reader);
 void reader_fail(Reader *reader);

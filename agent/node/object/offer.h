@@ -5,12 +5,8 @@
 #include "cache/record.h"
 #include "node/common/state.h"
 
-typedef struct Source Source;
-
 typedef enum {
     OFFER_OPEN,
-    OFFER_BUSY,
-    OFFER_SLOW,   /* lost a trial; still better than nothing */
     OFFER_SILENT, /* until its peer is heard from again */
     OFFER_FAILED,
 } OfferState;
@@ -31,10 +27,12 @@ typedef struct {
     int64_t received_at;
     int64_t used_at;
     OfferState state;
-    int64_t busy_at;
-    int64_t rate; /* bytes a second, or 0 */
-    Source *source;
-    Address address; /* of a holder on another subnet */
+    int64_t retry_at; /* if its last word was that it is busy; else 0 */
+    int64_t rate;     /* bytes a second, */
+    int64_t rated_at; /* if this is not 0 */
+    size_t users;     /* sources */
+    int64_t same_as;  /* the key of a spliceable fill that is known to be the same version */
+    Address address;  /* of a holder on another subnet */
     bool dialled;
     bool is_amiss; /* a request has found it stale, or of another variant */
     Slice body;    /* if it came in a parcel */

@@ -6,8 +6,11 @@
 
 #include <assert.h>
 
+static void on_watch(Timer *timer);
+
 void persist_init(Fill *fill) {
     fill->persist.state = fill->entry ? PERSIST_WANTED : PERSIST_OFF;
+    fill->persist.watch.fire = on_watch;
     list_init(&fill->persist.writes);
     list_init(&fill->persist.reads);
 }
@@ -39,6 +42,14 @@ static StoreOp *op_for(Fill *fill, StoreOpKind kind, void (*done)(StoreOp *op)) 
     op->uses = fill->persist.uses;
     op->pinned = fill->persist.pinned;
     return op;
+}
+
+/* Submits a read or a write, and has the watch notice if it takes too long. */
+static void submit_watched(Fill *fill, StoreOp *op, List *pending) {
+    list_append(pending, &op->owner_member);
+    store_op_submit(fill->node, op);
+    if (!timer_is_set(&fill->persist.watch))
+        env_after(fill->node->env, &fill->persist.watch, STORE_WATCH_INTERVAL);
 }
 
 static void stop(Fill *fill, PersistState state) {
@@ -110,6 +121,8 @@ void persist_write(Fill *fill, Segment *segment) {
     segment->state = SEGMENT_CLOSED;
     if (persist->state != PERSIST_WANTED && persist->state != PERSIST_ON)
         return;
+    if (persist->reach != STORE_IN_REACH)
+        return;
     if (extents_size(&fill->held) > fill->node->config.object_size_max) {
         stop(fill, PERSIST_OFF);
         return;
@@ -121,8 +134,7 @@ void persist_write(Fill *fill, Segment *segment) {
     op->data = slice_retain(segment_slice(segment, segment->offset, segment->end));
     segment->state = SEGMENT_SAVING;
     persist->backlog += (int64_t)op->data.size;
-    list_append(&persist->writes, &op->owner_member);
-    store_op_submit(fill->node, op);
+    submit_watched(fill, op, &persist->writes);
 }
 
 static void send_touch(Fill *fill) {
@@ -138,8 +150,16 @@ void persist_touch(Fill *fill) {
         send_touch(fill);
 }
 
+static void stop_if_writes_hang(Fill *fill) {
+    const StoreOp *write = LIST_FIRST(&fill->persist.writes, StoreOp, owner_member);
+    bool is_overdue = write && node_now(fill->node) - write->submitted_at > STORE_PATIENCE;
+    if (is_overdue && fill->persist.state == PERSIST_ON && fill_is_clogged(fill))
+        stop(fill, PERSIST_STOPPED);
+}
+
 void persist_step(Fill *fill) {
     Persist *persist = &fill->persist;
+    stop_if_writes_hang(fill);
     if (persist->state == PERSIST_WANTED && fill->record.length == 0 && !fill->retired)
         create(fill);
     if (persist->state == PERSIST_ON && !persist->saved_as_whole && fill_is_complete(fill)) {
@@ -155,6 +175,8 @@ void persist_step(Fill *fill) {
 void persist_lose(Fill *fill) {
     stop(fill, PERSIST_STOPPED);
     extents_deinit(&fill->persist.saved);
+    extents_deinit(&fill->persist.set_aside);
+    fill->persist.reach = STORE_IN_REACH;
     fill_recount(fill);
     if (!fill_is_complete(fill)) {
         fill->persist.is_lost = true;
@@ -168,17 +190,57 @@ void persist_lose(Fill *fill) {
         list_remove(&op->owner_member);
 }
 
+static void on_read(StoreOp *op);
+
+static void read_from(Fill *fill, const Extents *stored, Extent range, bool for_peer) {
+    StoreOp *op = op_for(fill, STORE_READ, on_read);
+    op->offset = range.start;
+    op->end = min64(min64(range.start + READ_AHEAD_STORE, range.end),
+                    extents_next_gap(stored, range.start));
+    op->background = for_peer;
+    submit_watched(fill, op, &fill->persist.reads);
+}
+
+/* A slow store is read once at a time where a reader needs it, and is back when it is quick. */
+static void probe(Fill *fill, const StoreOp *last) {
+    Persist *persist = &fill->persist;
+    const Reader *reader = LIST_FIRST(&fill->readers, Reader, member);
+    int64_t from = reader ? extents_next_held(&persist->set_aside, reader_hole(reader)) : ENDLESS;
+    bool was_quick = node_now(fill->node) - last->submitted_at < STORE_QUICK_READ;
+    if (was_quick || from == ENDLESS) {
+        extents_add_all(&persist->saved, &persist->set_aside);
+        extents_deinit(&persist->set_aside);
+        persist->reach = STORE_IN_REACH;
+        fill_recount(fill);
+    } else if (list_is_empty(&persist->reads)) {
+        persist->reach = STORE_SLOW;
+        read_from(fill, &persist->set_aside, (Extent){from, ENDLESS}, false);
+    }
+}
+
+static bool is_stored(const Persist *persist, int64_t offset) {
+    return extents_has(&persist->saved, offset) || extents_has(&persist->set_aside, offset);
+}
+
 static void on_read(StoreOp *op) {
     Fill *fill = op->owner;
-    if (extents_has(&fill->persist.saved, op->offset)) {
+    Persist *persist = &fill->persist;
+    if (is_stored(persist, op->offset)) {
+        bool has_first = false;
         for (int64_t i = 0; op->succeeded && i < op->count; i++) {
             const StoredChunk *chunk = &op->chunks[i];
-            if (extents_has(&fill->persist.saved, chunk->offset))
-                segments_insert(&fill->segments, chunk->offset, chunk->data);
+            int64_t end = chunk->offset + (int64_t)chunk->data.size;
+            if (!is_stored(persist, chunk->offset) || end > fill->record.length)
+                continue;
+            segments_insert(&fill->segments, chunk->offset, chunk->data);
+            extents_add(&fill->held, chunk->offset, end);
+            has_first |= chunk->offset <= op->offset && op->offset < end;
         }
-        if (!segments_find(&fill->segments, op->offset))
+        if (!has_first)
             persist_lose(fill);
     }
+    if (persist->reach != STORE_IN_REACH)
+        probe(fill, op);
     fill_wake_readers(fill);
     fill_wake(fill);
     fill_release(&fill);
@@ -196,44 +258,46 @@ void persist_read_ahead(Fill *fill, const Reader *reader) {
         if (pending->offset <= from && from < pending->end)
             return;
     }
-    StoreOp *op = op_for(fill, STORE_READ, on_read);
-    op->offset = from;
-    op->end =
-        min64(min64(from + READ_AHEAD_STORE, reader->end), extents_next_gap(&persist->saved, from));
-    op->background = !reader->http;
-    list_append(&persist->reads, &op->owner_member);
-    store_op_submit(fill->node, op);
+    read_from(fill, &persist->saved, (Extent){from, reader->end}, !reader->http);
     fill_wake(fill);
-}
-
-bool persist_is_waiting(const Fill *fill) {
-    return !list_is_empty(&fill->persist.reads) ||
-           (fill->persist.state == PERSIST_ON && !list_is_empty(&fill->persist.writes));
 }
 
 /* Whether every client could do without the store. */
 static bool has_way_round(const Fill *fill) {
     bool any = false;
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (!reader->http)
-            continue;
-        if (reader->origin == ORIGIN_BARRED || (reader->position && !fill_is_spliceable(fill)))
+        if (reader->http && reader->origin == ORIGIN_BARRED)
             return false;
-        any = true;
+        any |= reader->http != NULL;
     }
     return any && !fill->node->anonymous_only;
 }
 
-void persist_tick(Fill *fill) {
+/* The copy is sound and stays in the store, but the readers get their bytes elsewhere. */
+static void set_aside(Fill *fill, StoreReach reach) {
+    Persist *persist = &fill->persist;
+    if (persist->reach == reach && !persist->saved.count)
+        return;
+    persist->reach = reach;
+    extents_add_all(&persist->set_aside, &persist->saved);
+    extents_deinit(&persist->saved);
+    fill_recount(fill);
+    fill->failure = failure_of(502, "store", "The disk did not give the cached copy in time.");
+}
+
+static void on_watch(Timer *timer) {
+    Fill *fill = OWNER_OF(timer, Fill, persist.watch);
     int64_t now = node_now(fill->node);
-    const StoreOp *write = LIST_FIRST(&fill->persist.writes, StoreOp, owner_member);
-    bool is_overdue = write && now - write->submitted_at > STORE_PATIENCE;
-    if (is_overdue && fill->persist.state == PERSIST_ON && fill_is_clogged(fill))
-        stop(fill, PERSIST_STOPPED);
+    stop_if_writes_hang(fill);
+    bool is_writing = fill->persist.state == PERSIST_ON && !list_is_empty(&fill->persist.writes);
     const StoreOp *read = LIST_FIRST(&fill->persist.reads, StoreOp, owner_member);
-    if (read && now - read->submitted_at >
-                    (has_way_round(fill) ? STORE_PATIENCE : STORE_PATIENCE_LAST_RESORT))
-        persist_lose(fill);
+    int64_t waited = read ? now - read->submitted_at : 0;
+    if (waited > STORE_PATIENCE_LAST_RESORT)
+        set_aside(fill, STORE_GIVEN_UP);
+    else if (waited > STORE_PATIENCE && has_way_round(fill))
+        set_aside(fill, STORE_SLOW);
+    if (is_writing || (read && fill->persist.reach != STORE_GIVEN_UP))
+        env_after(fill->node->env, timer, STORE_WATCH_INTERVAL);
 }
 
 void persist_delete(Entry *entry, int64_t key) {

@@ -10,9 +10,6 @@ void persist_restore(Fill *fill, const StoredObject *object);
 /* A client wants this many bytes. Parts of an object too large to keep are still kept. */
 void persist_expect(Fill *fill, int64_t size);
 void persist_step(Fill *fill);
-/* Whether there is anything for persist_tick to watch. */
-bool persist_is_waiting(const Fill *fill);
-void persist_tick(Fill *fill);
 
 /* The segment grows no more. */
 void persist_write(Fill *fill, Segment *segment);

@@ -75,14 +75,26 @@ void segments_write(Segments *segments, int64_t offset, const uint8_t *data, siz
     }
 }
 
+static void add_closed(Segments *segments, int64_t offset, Slice owned) {
+    Segment *segment = add(segments, at_or_before(segments, offset), offset, owned.blob);
+    segment->end = offset + (int64_t)owned.size;
+    segment->state = SEGMENT_CLOSED;
+}
+
 void segments_insert(Segments *segments, int64_t offset, Slice data) {
     int64_t end = offset + (int64_t)data.size;
-    Segment *before = at_or_before(segments, end - 1);
-    if (before && before->end > offset)
-        return;
-    Segment *segment = add(segments, before, offset, slice_retain(data).blob);
-    segment->end = end;
-    segment->state = SEGMENT_CLOSED;
+    for (int64_t start = segments_next_gap(segments, offset); start < end;) {
+        int64_t stop = end;
+        LIST_EACH (segment, &segments->list, Segment, member) {
+            if (segment->offset > start)
+                stop = min64(stop, segment->offset);
+        }
+        bool is_whole = start == offset && stop == end;
+        add_closed(segments, start,
+                   is_whole ? slice_retain(data)
+                            : slice_copy(data.data + (start - offset), (size_t)(stop - start)));
+        start = segments_next_gap(segments, stop);
+    }
 }
 
 void segments_drop(Segments *segments, Segment *segment) {

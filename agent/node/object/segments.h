@@ -33,7 +33,7 @@ int64_t segments_next_gap(const Segments *segments, int64_t from);
 /* Copies bytes that are not there yet, of a body of `length`. */
 void segments_write(Segments *segments, int64_t offset, const uint8_t *data, size_t size,
                     int64_t length);
-/* Keeps a reference to a whole blob, unless some of its bytes are there already. */
+/* Adds those bytes of a whole blob that are not there yet, by reference if none is. */
 void segments_insert(Segments *segments, int64_t offset, Slice data);
 void segments_drop(Segments *segments, Segment *segment);
 

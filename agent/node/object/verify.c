@@ -82,7 +82,12 @@ static void reject(Fill *fill) {
     static const char cause[] = "The body does not have the digest that its origin gives.";
     if (fill->record.tainted) {
         shun_suppliers(fill);
-        fill_condemn(fill, cause);
+/* A client has by now been given all but the last bytes, and so the wrong ones too. */
+LIST_EACH (reader, &fill->readers, Reader, member) {
+if (reader->retry == RETRY_ALLOWED)
+reader->retry = RETRY_BARRED;
+}
+fill_condemn(fill, cause);
         return;
     }
     /* The origin's own bytes win over its digest, for the client that asked it. */

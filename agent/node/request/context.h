@@ -52,9 +52,35 @@ typedef struct {
 
 typedef struct Request Request;
 
+typedef enum {
+    ATTEMPT_FAILED,
+    ATTEMPT_REDIRECTED,
+    ATTEMPT_DIFFERS, /* the origin's bytes are not those that the client was given */
+    ATTEMPT_OUTRUN,
+    ATTEMPT_TAKEN,
+} AttemptOutcome;
+
+/* See retry.h. */
+typedef struct {
+    Prefix given;           /* by an attempt: repeated */
+    AttemptOutcome outcome; /* of an attempt */
+
+    bool keeps_hash;
+    Extent first; /* the reply's part, if it has only one */
+    Request *attempt;
+    int64_t given_at_start;  /* of the attempt */
+    int64_t given_at_switch; /* to the last one that succeeded */
+    int64_t not_before;
+    int failures; /* in a row */
+    bool relays_next;
+    char *location; /* to which the last attempt was redirected */
+    int redirects;
+} Retry;
+
 struct Request {
     Node *node;
-    void *client; /* NULL for a revalidation in the background, or for a peer */
+    void *client;     /* NULL for a revalidation in the background, a peer, or an attempt */
+    Request *resumes; /* the request that this one is an attempt for */
     ForPeer for_peer;
     void *body;
     List member; /* of node->requests */
@@ -72,11 +98,15 @@ struct Request {
     bool reuses; /* a cached copy may answer it */
     bool asks_peers;
     bool searched;
+    bool avoids_copies; /* an attempt after one that a copy has failed */
+    bool is_relayed;    /* whatever the origin answers is passed on, and not kept */
+    Id url_kind;
     Fill *copy;          /* the one that it selects, fresh or not */
     int64_t spoiled_key; /* of a fill that failed it */
 
     const char *miss; /* why it was forwarded, for Cache-Status */
     bool origin_asked;
+    bool has_withdrawn; /* its first fetch, for a peer that had asked before */
     OriginFetch *fetch;
     Fill *validating; /* the copy whose validators went in place of the client's */
     bool plainly;     /* no validators of ours are to be sent */
@@ -85,6 +115,7 @@ struct Request {
 
     Reader reader;
     Reply reply;
+    Retry retry;
     IndexTap tap;
     bool client_is_full;
 };
@@ -98,4 +129,8 @@ static inline bool request_is_in_sight(const Request *request) {
 static inline bool request_may_ask_origin(const Request *request) {
     return !request->node->anonymous_only && !request->demand.directives.only_if_cached &&
            !request->failure.status;
+}
+
+static inline void request_wake_at(Request *request, int64_t time) {
+    timer_set_by(request->node->env->timers, &request->step, time);
 }

@@ -3,12 +3,14 @@
 #include "base/number.h"
 #include "http/integrity.h"
 #include "http/validators.h"
-#include "node/download/race.h"
+#include "node/download/source_origin.h"
+#include "node/lookup/search.h"
 #include "node/news/coherency.h"
 #include "node/object/adc.h"
 #include "node/object/persist.h"
 #include "node/object/verify.h"
 #include "node/request/reply.h"
+#include "node/request/retry.h"
 #include "node/request/use_copy.h"
 
 #include <assert.h>
@@ -25,6 +27,7 @@ static void follow(Request *request, const OriginHead *head, Fill *fill, Extent 
     reply_from_origin(request, head);
     request->reader.origin = fill->entry ? ORIGIN_ALLOWED : ORIGIN_BARRED;
     request->reader.asks_peers = request->asks_peers;
+    request->reader.awaits_outlook = false;
     bool is_new = !fill->held.count && list_is_empty(&fill->readers) && !fill->record.tainted;
     reader_attach(&request->reader, fill, part);
     if (is_new)
@@ -32,16 +35,14 @@ static void follow(Request *request, const OriginHead *head, Fill *fill, Extent 
     request->reply.stored = !fill->retired && fill->persist.state != PERSIST_OFF;
     source_origin_adopt(&request->reader, request->fetch, part);
     request->fetch = NULL;
-    LIST_EACH (source, &fill->sources, Source, feed.member) {
-        if (source_is_silent(source))
-            source_drop(source);
-    }
 }
 
 static void relay(Request *request, const OriginHead *head) {
     Record record = {.length = head->framing == FRAMING_NONE ? 0 : head->length};
-    Fill *fill = fill_new(request->node, NULL, &record);
-    follow(request, head, fill, (Extent){0, fill->record.length});
+    Extent part = {0, record.length};
+    if (request->resumes)
+        retry_describe_relayed(request, head, &record, &part);
+    follow(request, head, fill_new(request->node, NULL, &record), part);
 }
 
 /* False if the copy cannot answer after all; the fetch then goes on. */
@@ -113,7 +114,7 @@ static void confirm(Request *request, Fill *fill, const OriginHead *head) {
     coherency_on_confirmed(fill, age);
 }
 
-static void doubt(Fill *fill) {
+static void require_validation(Fill *fill) {
     if (fill)
         fill_invalidate(fill, max64(node_wall(fill->node), fill->record.checked_at + 1));
 }
@@ -130,7 +131,7 @@ static void learn_from_head(Request *request, Fill *fill, const OriginHead *head
     if (record->response.status == 200 && same_length && same_validators)
         refresh(request, fill, head);
     else
-        doubt(fill);
+        require_validation(fill);
 }
 
 static void on_not_modified(Request *request, Fill *selected, const OriginHead *head) {
@@ -142,7 +143,7 @@ static void on_not_modified(Request *request, Fill *selected, const OriginHead *
     if (!request->validating) {
         relay(request, head);
     } else if (!confirmed || !use_instead(request, fill, BASIS_VALIDATED, head)) {
-        doubt(fill);
+        require_validation(fill);
         origin_fetch_cancel(&request->fetch);
         request->plainly = true;
         request->origin_asked = false;
@@ -351,7 +352,7 @@ static void on_cacheable_head(Request *request, const OriginHead *head) {
         if (selected && supersedes && !caching_is_personal(&request->http.fields, &(Fields){0})) {
             if (!record_is_invalid(&selected->record))
                 coherency_on_withdrawn(selected, false);
-            doubt(selected);
+            require_validation(selected);
         }
     }
     relay(request, head);
@@ -361,10 +362,23 @@ static void on_head(void *owner, const OriginHead *head) {
     Request *request = owner;
     int status = head->response.status;
     request->origin_status = status;
+    request->reader.fetch_started_at = 0;
     node_soon(request->node, &request->step);
     digest_names_note_redirect(request->node, &request->url, &request->http.fields, &head->response,
                                request->entry ? request->entry->digest : (Digest){0});
-    if (request->entry) {
+    if (request->entry && !request->fetch->recording)
+        estimate_add(
+            &request->node->origin_answers,
+            min64(node_now(request->node) - request->fetch->started_at, ORIGIN_ANSWER_SAMPLE_MAX));
+    if (request->resumes && !retry_takes_head(request, head)) {
+        origin_fetch_cancel(&request->fetch);
+        request->failure = failure_of(502, "changed", "The origin redirected the request.");
+        return;
+    }
+    /* The client has been promised a length, which a fill that has none could overrun. */
+    if (request->resumes && head->length == ENDLESS)
+        request->is_relayed |= request->resumes->reader.fill->record.length != ENDLESS;
+    if (request->entry && !request->is_relayed) {
         on_cacheable_head(request, head);
         return;
     }
@@ -376,6 +390,7 @@ static void on_head(void *owner, const OriginHead *head) {
 static void on_end(void *owner, const Failure *failure) {
     Request *request = owner;
     request->fetch = NULL;
+    request->reader.fetch_started_at = 0;
     request->failure =
         failure ? *failure : failure_of(502, "bad-response", "The origin gave no response.");
     node_soon(request->node, &request->step);
@@ -432,5 +447,18 @@ void forward_start(Request *request) {
         .for_peer = http->for_peer,
         .connect_timeout = has_fallback ? CONNECT_TIMEOUT_WITH_STALE : CONNECT_TIMEOUT,
     };
+    request->reader.fetch_started_at = node_now(request->node);
     request->fetch = origin_fetch_start(request->node, origin_request, &fields, &handler, request);
+}
+
+void forward_play_back(Request *request) {
+    request->origin_asked = true;
+    request->fetch = request->reader.spare_fetch;
+    request->reader.spare_fetch = NULL;
+    origin_fetch_play_back(request->fetch, &handler, request);
+}
+
+void forward_cancel(Request *request) {
+    origin_fetch_cancel(&request->fetch);
+    request->reader.fetch_started_at = 0;
 }

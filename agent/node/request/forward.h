@@ -5,3 +5,7 @@
 #include "node/request/context.h"
 
 void forward_start(Request *request);
+
+/* Takes the reader's spare fetch as the request's own. */
+void forward_play_back(Request *request);
+void forward_cancel(Request *request);

@@ -4,8 +4,8 @@
 #include "http/date.h"
 #include "http/range.h"
 #include "http/validators.h"
-#include "node/download/race.h"
 #include "node/object/verify.h"
+#include "node/request/retry.h"
 
 #include <assert.h>
 
@@ -156,9 +156,7 @@ static void write_cache_status(const Request *request, Text *out) {
     const Fill *fill = reader->fill;
     int64_t first = max64(reader->position, reader->gate);
     bool own = reply->basis == BASIS_ORIGIN;
-    const Source *source = race_source_for(reader);
-    bool peer_supplies =
-        extents_has(&fill->from_peer, first) || (source && source->feed.kind == SOURCE_PEER);
+    bool peer_supplies = extents_has(&fill->from_peer, first) || reader->outlook.by_peer;
     bool from_peer = !own && (reply->from_peer || peer_supplies);
     bool all_here =
         reader_hole(reader) >= reader_end(reader) && !extents_has(&fill->from_origin, first);
@@ -291,6 +289,7 @@ SendResult reply_send_body(Request *request) {
         if (result == READ_DATA) {
             count_delivery(request, data.size);
             index_tap_add(&request->tap, data);
+            retry_note_given(request, data);
             send_slice(request, data);
             reader_advance(reader, data.size);
         }

@@ -1,14 +1,18 @@
 #include "node/request/request.h"
 
 #include "base/number.h"
-#include "node/download/race.h"
+#include "http/signed_url.h"
+#include "node/download/driver.h"
+#include "node/lookup/search.h"
 #include "node/news/coherency.h"
 #include "node/object/adc.h"
 #include "node/object/askers.h"
 #include "node/object/verify.h"
 #include "node/request/for_peer.h"
 #include "node/request/forward.h"
+#include "node/request/origin_hold.h"
 #include "node/request/reply.h"
+#include "node/request/retry.h"
 #include "node/request/use_copy.h"
 #include "node/serve/queries.h"
 
@@ -26,20 +30,40 @@ Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) 
     request->step.fire = on_step;
     request->reader =
         (Reader){.wake = &request->step, .http = &request->http, .url = &request->url};
+    request->reader.began_at = request->began_at;
+    int64_t expiry = signed_url_expiry(&request->url, node_wall(node));
+    request->reader.expires_at =
+        expiry == ENDLESS ? ENDLESS : request->began_at + expiry - node_wall(node);
     list_append(&node->requests, &request->member);
     node_soon(node, &request->step);
     return request;
 }
 
+/* It has its answer, or is going. */
+static void stop_watching(Request *request) {
+    if (!list_is_linked(&request->watcher.member))
+        return;
+    list_remove(&request->watcher.member);
+    if (request->searched)
+        queries_decline(request->entry);
+}
+
 void request_abort(Request *request) {
     if (request->for_peer.asker)
         for_peer_end(request);
-    list_remove(&request->watcher.member);
-    origin_fetch_cancel(&request->fetch);
+    if (request->retry.attempt)
+        request_abort(request->retry.attempt);
+    if (request->resumes)
+        retry_on_end(request);
+    stop_watching(request);
+    forward_cancel(request);
+    origin_fetch_cancel(&request->reader.spare_fetch);
     reply_drop(request);
+    retry_deinit(&request->retry);
     fill_release(&request->copy);
     fill_release(&request->validating);
-    if (!request->client && !request->for_peer.asker && request->entry)
+    bool is_revalidation = !request->client && !request->for_peer.asker && !request->resumes;
+    if (is_revalidation && request->entry)
         request->entry->revalidating = false;
     list_remove(&request->member);
     entry_release(&request->entry);
@@ -106,6 +130,8 @@ static void select_copy(Request *request) {
     if (fill && fields_get(fields, "Authorization") &&
         !caching_allows_authorization(&fill->record.directives))
         fill = NULL;
+    if (fill && request->resumes && fill->key == request->spoiled_key)
+        fill = NULL;
     request->demand.replicas =
         request_may_ask_origin(request) ? coherency_popularity(request->entry) : 0;
     if (fill)
@@ -161,11 +187,16 @@ static void abandon_copy(Request *request) {
     }
     if (reader->failed)
         request->spoiled_key = reader->fill->key;
+    /* A copy on a slow disk is sound, and is not to be replaced. */
+    if (reader->fill->persist.reach != STORE_IN_REACH) {
+        request->is_relayed = true;
+        request->reuses = false;
+    }
     /* An origin that would not continue the copy may well answer the request as it stands. */
     const Failure *failure = &reader->fill->failure;
     bool is_outage =
         failure->status && strcmp(failure->detail, "changed") != 0 && !reader->fill->retired;
-    if (reader->origin_failed && is_outage && !request->failure.status)
+    if (reader->trouble && is_outage && !request->failure.status)
         request->failure = *failure;
     reply_drop(request);
     request->origin_asked = request->fetch || request->failure.status;
@@ -175,22 +206,31 @@ static void abandon_copy(Request *request) {
 /* Whether the verdict on the digest is so near that the client should wait for it. */
 static bool awaits_verdict(const Reader *reader) {
     const Fill *fill = reader->fill;
-    const Source *source = race_source_for(reader);
-    return fill->verification.hasher && fill->record.length <= VERIFY_FIRST_MAX && source &&
-           source->feed.kind == SOURCE_PEER && !source->follows;
+    bool is_near = reader->outlook.by_peer && !reader->outlook.by_follower;
+    return is_near && fill->verification.hasher && fill->record.length <= VERIFY_FIRST_MAX;
 }
 
+static bool has_origin_behind_it(const Reader *reader) {
+    return reader->origin == ORIGIN_ALLOWED && !reader->trouble;
+}
+
+/* Whether the first bytes are here, and the rest is sure enough to follow. */
 static bool is_ready(Reader *reader) {
     Slice data;
     ReadResult result = reader_peek(reader, &data);
-    return result == READ_END ||
-           (result == READ_DATA && race_is_ready(reader) && !awaits_verdict(reader));
+    if (result != READ_DATA)
+        return result == READ_END;
+    if (reader_hole(reader) >= reader_end(reader))
+        return true;
+    if (awaits_verdict(reader) || (!reader->outlook.is_fed && reader_hole(reader) <= reader->gate))
+        return false;
+    return has_origin_behind_it(reader) || reader->outlook.is_covered;
 }
 
 /* With no origin to fall back on, half a body is worse than a clear refusal. */
 static void give_up_unless_covered(Request *request) {
     Reader *reader = &request->reader;
-    if ((reader->origin != ORIGIN_BARRED && !reader->origin_failed) || race_is_covered(reader))
+    if (has_origin_behind_it(reader) || reader->outlook.is_covered)
         return;
     int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
     if (node_now(request->node) < deadline)
@@ -199,13 +239,31 @@ static void give_up_unless_covered(Request *request) {
         reader_fail(reader);
 }
 
+/* Begins or ends an attempt to go on from another response. Returns whether the reply still has a
+ * chance that way. */
+static bool tend_retry(Request *request) {
+    if (retry_is_outrun(request)) {
+        request->retry.attempt->retry.outcome = ATTEMPT_OUTRUN;
+        request_abort(request->retry.attempt);
+    }
+    HttpRequest http;
+    if (retry_is_due(request, &http))
+        retry_begin(request, request_begin(request->node, &http, NULL, NULL));
+    return request->reader.retry >= RETRY_WANTED;
+}
+
 static void deliver(Request *request) {
+    if (request->resumes) {
+        if (retry_catch_up(request) != CATCH_UP_MORE)
+            request_abort(request);
+        return;
+    }
     if (request->for_peer.asker && !for_peer_is_wanted(request)) {
         request_abort(request);
         return;
     }
     SendResult result = reply_send_body(request);
-    if (result != SEND_MORE)
+    if (result == SEND_DONE || (!tend_retry(request) && result == SEND_FAILED))
         request_end(request, result == SEND_DONE);
 }
 
@@ -213,43 +271,22 @@ static void commit(Request *request) {
     if (request->queued_behind)
         return;
     request->state = REQUEST_REPLYING;
-    list_remove(&request->watcher.member);
+    request->reader.awaits_outlook = false;
+    origin_hold_learn(request);
+    stop_watching(request);
     fill_release(&request->copy);
     fill_release(&request->validating);
     reply_send_head(request);
+    retry_allow(request);
     request->reader.gate = 0;
     deliver(request);
 }
 
-static void wake_at(Request *request, int64_t time) {
-    timer_set_by(request->node->env->timers, &request->step, time);
-}
-
-/* Until when the origin is left unasked, since the LAN is about to supply the object. */
-static int64_t origin_held_until(const Request *request) {
-    const Entry *entry = request->entry;
-    if (request->queued_behind > PIPELINE_ORIGIN_AHEAD)
-        return ENDLESS;
-    bool only_origin_can_help =
-        !request->reader.fill && request->copy && !list_is_empty(&entry->offers);
-    if (!request->searched || !request_may_ask_origin(request) || only_origin_can_help)
-        return 0;
-    /* Waiting costs a request nothing while others are before it, and little at the front of a
-     * pipeline, whose client wants the whole batch soon and no single part of it at once. */
-    bool others_will = entry->origin_held_until || request->reader.fill ||
-                       (!request->copy && askers_outrank_us(entry));
-    if (request->queued_behind && others_will)
-        return ENDLESS;
-    if (request->first_since && others_will)
-        return request->first_since + (int64_t)ORIGIN_HOLD_PIPELINED * node_patience(request->node);
-    return request->reader.fill || list_is_empty(&entry->offers) ? entry->origin_held_until : 0;
-}
-
 static void ask_origin(Request *request) {
-    int64_t held_until = origin_held_until(request);
+    int64_t held_until = origin_hold_until(request);
     if (node_now(request->node) < held_until) {
         if (held_until != ENDLESS)
-            wake_at(request, held_until);
+            request_wake_at(request, held_until);
         return;
     }
     request->origin_asked = true;
@@ -273,7 +310,7 @@ static void do_without_origin(Request *request) {
     stale_will_do = stale_will_do && use_copy_is_possible(request, request->copy);
     int64_t patience = 0;
     if (request->searched && request->entry->directed && now < request->entry->origin_held_until) {
-        wake_at(request, request->entry->origin_held_until);
+        request_wake_at(request, request->entry->origin_held_until);
         return;
     }
     if (request->searched && !stale_will_do)
@@ -282,7 +319,7 @@ static void do_without_origin(Request *request) {
         patience =
             stale_will_do ? request->entry->origin_held_until : search_deadline(request->entry);
     if (now < patience) {
-        wake_at(request, patience);
+        request_wake_at(request, patience);
     } else if (!stale_will_do || !use_copy(request, request->copy, BASIS_STAND_IN)) {
         /* RFC 9111, 5.2.2.2 */
         bool had_to_revalidate = request->copy && reuse == REUSE_NEVER &&
@@ -293,32 +330,60 @@ static void do_without_origin(Request *request) {
     }
 }
 
+static bool has_failed_before_head(const Reader *reader) {
+    const Fill *fill = reader->fill;
+    return reader->failed || fill->persist.is_lost ||
+           (fill->retired && reader->origin == ORIGIN_RACING);
+}
+
+static void search(Request *request) {
+    request->searched = true;
+    Commission commission = {request->http.target,
+                             span_of(fields_get(&request->http.fields, "Accept-Encoding")),
+                             wire_text(&request->for_peer.visited)};
+    bool may_entrust = !request->resumes && for_peer_may_be_given(request);
+    search_start(request->entry, may_entrust ? &commission : NULL);
+    origin_hold_note_search(request);
+    if (!request->reader.fill && request->reuses && !list_is_empty(&request->entry->offers))
+        consider_copies(request);
+}
+
+/* Gives up the request's own fetch once the copy that it has chosen is sure to do. */
+static void settle(Request *request) {
+    Reader *reader = &request->reader;
+    if (reader_hole(reader) < reader_end(reader))
+        driver_step(reader->fill);
+    else
+        reader->outlook = (Outlook){.is_covered = true, .is_sure = !reader->failed};
+    if (reader->origin != ORIGIN_RACING ||
+        (!reader->outlook.is_sure && request_may_ask_origin(request)))
+        return;
+    forward_cancel(request);
+    reader->origin = request_may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
+    fill_wake(reader->fill);
+}
+
 static void race(Request *request) {
     Reader *reader = &request->reader;
+    if (reader->spare_fetch)
+        forward_play_back(request);
     if (reader->fill && request->reply.basis == BASIS_ORIGIN) {
         commit(request);
         return;
     }
-    if (reader->fill && (reader->failed || reader->fill->persist.is_lost ||
-                         (reader->fill->retired && reader->origin == ORIGIN_RACING)))
+    if (reader->fill && has_failed_before_head(reader))
         abandon_copy(request);
     if (!reader->fill && request->reuses)
         consider_copies(request);
     bool lacks_bytes = !reader->fill || reader_hole(reader) < reader_end(reader);
-    if (lacks_bytes && request->asks_peers && !request->searched) {
-        request->searched = true;
-        Commission commission = {request->http.target,
-                                 span_of(fields_get(&request->http.fields, "Accept-Encoding")),
-                                 wire_text(&request->for_peer.visited)};
-        search_start(request->entry, for_peer_may_be_given(request) ? &commission : NULL);
-        if (!reader->fill && request->reuses && !list_is_empty(&request->entry->offers))
-            consider_copies(request);
-    }
-    if (reader->fill && reader->origin == ORIGIN_RACING &&
-        (race_is_settled(reader) || !request_may_ask_origin(request))) {
-        origin_fetch_cancel(&request->fetch);
-        reader->origin = request_may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
-        fill_wake(reader->fill);
+    if (lacks_bytes && request->asks_peers && !request->searched)
+        search(request);
+    if (reader->fill)
+        settle(request);
+    if (origin_hold_should_withdraw(request)) {
+        forward_cancel(request);
+        request->has_withdrawn = true;
+        request->origin_asked = false;
     }
 
     /* Nothing stands in for an origin whose certificate is bad. */
@@ -352,7 +417,7 @@ static void classify(Request *request, const Digest *digest) {
     bool has_content = request->http.has_body && request->http.body_length > 0;
     bool is_cacheable =
         !has_content && request_is_in_sight(request) && !request->demand.directives.no_store;
-    if (!request->entry && is_cacheable)
+    if (!request->entry && is_cacheable && !request->is_relayed)
         request->entry = entry_open_url(request->node, &request->url, digest);
     if (!request->entry) {
         request->miss = request->demand.directives.no_store ? "request" : "bypass";
@@ -367,7 +432,8 @@ static void classify(Request *request, const Digest *digest) {
     bool stays_home = fields_get(fields, "Authorization") ||
                       node_keeps_home(request->node, url_bare_host(&request->url));
     request->asks_peers = request->reuses && is_get && !stays_home;
-    if (request->asks_peers)
+    request->reuses &= !request->avoids_copies;
+    if (request->asks_peers && !request->resumes)
         adc_note_request(request->entry);
     entry_watch(request->entry, &request->watcher, &request->step);
 }
@@ -393,7 +459,7 @@ static bool admit(Request *request) {
         digest_names_find(request->node, &request->url, &http->fields, &digest) ==
             CATALOG_READING &&
         now - request->began_at < INDEX_PATIENCE) {
-        wake_at(request, now + INDEX_POLL);
+        request_wake_at(request, now + INDEX_POLL);
         return false;
     }
     classify(request, digest.kind ? &digest : NULL);
@@ -421,12 +487,12 @@ static void on_step(Timer *timer) {
         if (!admit(request))
             return;
         request->state = REQUEST_LOOKING;
-        request->began_at = node_now(request->node);
+        request->began_at = request->reader.began_at = node_now(request->node);
     }
     if (request->state == REQUEST_LOOKING) {
         int64_t deadline = request->began_at + STORE_PATIENCE;
         if (!is_done_looking(request) && node_now(request->node) < deadline) {
-            wake_at(request, deadline);
+            request_wake_at(request, deadline);
             return;
         }
         request->state = REQUEST_RACING;

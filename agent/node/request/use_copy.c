@@ -1,6 +1,7 @@
 #include "node/request/use_copy.h"
 
-#include "node/download/race.h"
+#include "node/download/snapshot_take.h"
+#include "node/download/source_origin.h"
 #include "node/object/persist.h"
 #include "node/object/verify.h"
 #include "node/request/reply.h"
@@ -21,8 +22,7 @@ static bool is_coming_or_offered(const Request *request, const Fill *fill, int64
         if (source->feed.position <= hole && hole < source->feed.end)
             return true;
     }
-    return request->asks_peers &&
-           (choice_pick(fill, hole, CHOOSE_ANY) || choice_retry_time(fill, hole));
+    return request->asks_peers && snapshot_is_offered(fill, hole);
 }
 
 /* Whether the client may have these parts of the fill at all. */
@@ -53,10 +53,8 @@ static bool is_worth_waiting_for(const Request *request, const Fill *fill, const
         return false;
     if (!request_may_ask_origin(request))
         return true;
-    LIST_EACH (source, &fill->sources, Source, feed.member) {
-        if (source_is_silent(source))
-            return false;
-    }
+    if (source_origin_is_silent(fill))
+        return false;
     if (fill_is_spliceable(fill))
         return true;
     if (fill_ties_readers(fill) && !list_is_empty(&fill->readers) && request->reader.fill != fill)
@@ -98,6 +96,7 @@ static void attach(Request *request, Fill *fill, Extent first) {
     else
         reader->origin = ORIGIN_ALLOWED;
     reader->searched_for = 0;
+    reader->awaits_outlook = true;
 }
 
 bool use_copy(Request *request, Fill *fill, Basis basis) {

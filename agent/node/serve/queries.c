@@ -35,6 +35,10 @@ void queries_receive(Node *node, PeerRef from, const PeerMessage *query) {
     };
     list_append(&entry->askers, &asker->member);
     queries_answer_waiting(entry);
+    if (!list_is_empty(&entry->watchers) && entry->rank) {
+        askers_note_company(entry);
+        entry_changed(entry);
+    }
     entry_release(&entry);
 }
 
@@ -131,6 +135,31 @@ static bool knows_url(const Entry *entry, const Asker *asker) {
     return crypto_equal(&proof, &asker->proof, sizeof proof);
 }
 
+static void decline(const Entry *entry, const Asker *asker) {
+    Peer *peer = peers_find(&entry->node->overlay.peers, asker->peer);
+    if (peer && node_serves(entry->node) && knows_url(entry, asker))
+        peer_send(peer, &(PeerMessage){.type = PEER_FOUND,
+                                       .id = wire_id(&entry->item.key),
+                                       .flags = PEER_FOUND_REFUSED});
+}
+
+static bool has_just_declined(const Entry *entry) {
+    return entry->declined_at && list_is_empty(&entry->watchers) &&
+           node_now(entry->node) - entry->declined_at < LEADER_PATIENCE_MAX;
+}
+
+void queries_decline(Entry *entry) {
+    if (!entry->searched_at || entry->rank == RANK_LAST || entry->node->anonymous_only)
+        return;
+    if (entry_is_shared(entry) || !list_is_empty(&entry->watchers))
+        return;
+    entry->declined_at = node_now(entry->node);
+    LIST_EACH (asker, &entry->askers, Asker, member) {
+        if (asker->answered && asker->rank > entry->rank && asker->rank != RANK_LAST)
+            decline(entry, asker);
+    }
+}
+
 static void offer_variants(const Entry *entry, const Asker *asker) {
     Fill *only = LIST_FIRST(&entry->fills, Fill, member);
     bool has_one_variant = only && entry->fills.next == entry->fills.previous;
@@ -159,8 +188,11 @@ void queries_answer_waiting(Entry *entry) {
             continue;
         }
         asker->answered = true;
-        if (!entry_is_shared(entry))
+        if (!entry_is_shared(entry)) {
+            if (has_just_declined(entry))
+                decline(entry, asker);
             continue;
+        }
         bool genuine = knows_url(entry, asker);
         if (genuine)
             offer_variants(entry, asker);

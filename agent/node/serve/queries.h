@@ -23,3 +23,7 @@ void queries_answer_waiting(Entry *entry);
 /* Offers a fill that has begun to those who asked before. A follower offers it only to those who
  * may follow it in turn. */
 void queries_push_offer(Fill *fill, bool is_fetcher);
+
+/* A request that peers have heard of has its answer, or has gone. If that leaves nothing to offer,
+ * tells those that may be waiting for it. */
+void queries_decline(Entry *entry);

@@ -49,23 +49,14 @@ static void upload_end(Upload *upload, PeerEndReason reason) {
 /* The fetcher's best-ranked follower is the one that takes over if the fetcher crawls. */
 static bool is_deputy(const Upload *upload) {
     const Fill *fill = upload->reader.fill;
-    /* A fetcher holds its origin back for a peer on trial, and is not to be judged meanwhile. */
-    if (!upload->reader.can_fetch ||
-        (fill->race.rival && fill->race.rival->state == SOURCE_PROVING))
+    if (!upload->reader.can_fetch || !fill->is_fetcher)
         return false;
     LIST_EACH (reader, &fill->readers, Reader, member) {
         if (reader->can_fetch && reader->rank < upload->reader.rank &&
             reader->rank > fill->entry->rank)
             return false;
     }
-    LIST_EACH (source, &fill->sources, Feed, member) {
-        /* One that has had to start over shows no progress for a while, through no fault. */
-        bool catching_up = source->state == SOURCE_PROVING || source->position < source->aim ||
-                           (source->state == SOURCE_ASKING && source->ticks < PROOF_HOLD_TICKS);
-        if (source->kind == SOURCE_ORIGIN && source != fill->race.rival && !catching_up)
-            return true;
-    }
-    return false;
+    return true;
 }
 
 static void send_progress(Upload *upload, Peer *peer) {
@@ -106,15 +97,21 @@ static bool make_room(const Upload *upload, const Fill *fill) {
                    followers >= FOLLOWERS_PER_FILL;
     if (!crowded && (int64_t)uploads < upload->node->config.uploads_max)
         return true;
-    if (!worst || worst->reader.rank < upload->reader.rank)
+    if (!worst || worst->reader.rank <= upload->reader.rank)
         return false;
     upload_end(worst, PEER_END_BUSY);
     return true;
 }
 
+/* An upload must not keep alive a fill that its own clients have left for another. */
+static bool is_abandoned(const Fill *fill) {
+    const Reader *first = LIST_FIRST(&fill->readers, Reader, member);
+    return fill->retired && !fill_is_complete(fill) && !(first && first->http);
+}
+
 /* False if the upload has ended. */
 static bool begin(Upload *upload, Fill *fill, Peer *peer) {
-    if (!fill || !fill_is_shareable(fill)) {
+    if (!fill || !fill_is_shareable(fill) || is_abandoned(fill)) {
         upload_end(upload, PEER_END_GONE);
         return false;
     }
@@ -208,7 +205,7 @@ static void pump(Upload *upload, Peer *peer) {
     Node *node = upload->node;
     Reader *reader = &upload->reader;
     int64_t now = node_now(node);
-    int64_t delay = RACE_TICK;
+    int64_t delay = PROGRESS_INTERVAL;
     Slice data;
     ReadResult result = fill_is_shareable(reader->fill) ? reader_peek(reader, &data) : READ_FAILED;
     while (result == READ_DATA && reader->position < upload->credit && has_room(peer)) {
@@ -223,7 +220,7 @@ static void pump(Upload *upload, Peer *peer) {
     }
     bool starved = reader->position >= upload->credit;
     bool has_learned_length = !upload->told_length && reader->fill->record.length != ENDLESS;
-    bool is_due = !starved && now - upload->told_at >= RACE_TICK;
+    bool is_due = !starved && now - upload->told_at >= PROGRESS_INTERVAL;
     if (result != READ_FAILED && (has_learned_length || is_due))
         send_progress(upload, peer);
     if (result == READ_FAILED || result == READ_END)
@@ -234,7 +231,7 @@ static void pump(Upload *upload, Peer *peer) {
         timer_set(node->env->timers, &upload->step, upload->sent_at + UPLOAD_IDLE_TIMEOUT);
     else
         timer_set(node->env->timers, &upload->step,
-                  min64(now + delay, upload->told_at + RACE_TICK));
+                  min64(now + delay, upload->told_at + PROGRESS_INTERVAL));
 }
 
 static void on_step(Timer *timer) {

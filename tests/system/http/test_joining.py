@@ -117,7 +117,7 @@ def test_a_page_that_is_continued_for_one_user_reaches_no_other(client, site, te
         broken.release()
         seen_by_bob = bob.read_body(heads[bob])
     assert b"alice" not in seen_by_bob.body
-    assert seen_by_bob.complete == (tells_by == "cookie")
+    assert seen_by_bob.complete and seen_by_bob.body == b"<html>guest"
 
 
 def test_one_users_page_is_never_a_stale_stand_in_for_the_next(client, site):

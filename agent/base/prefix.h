@@ -12,6 +12,13 @@ typedef struct {
     int64_t size;
 } Prefix;
 
-void prefix_add(Prefix *prefix, const uint8_t *data, size_t size);
+/* Random and secret, so that nobody can prepare two bodies with one hash. */
+typedef struct {
+    uint8_t bytes[192];
+} PrefixKey;
+
+/* `key` outlives the prefix. */
+void prefix_add(Prefix *prefix, const PrefixKey *key, const uint8_t *data, size_t size);
 bool prefix_equal(const Prefix *a, const Prefix *b);
+void prefix_copy(Prefix *copy, const Prefix *prefix);
 void prefix_deinit(Prefix *prefix);
