@@ -152,6 +152,7 @@ const char *agent_why_not_uploading(const Agent *agent) {
 static void on_power_changed(void *owner) {
     Agent *agent = owner;
     node_set_uploading(agent->node, !agent_why_not_uploading(agent));
+    node_set_metered(agent->node, power_is_metered(agent->power));
 }
 
 void agent_join_peers(Agent *agent) {
@@ -160,6 +161,7 @@ void agent_join_peers(Agent *agent) {
     apply_group(agent);
     for (size_t i = 0; i < settings->peers.count; i++)
         dialler_add(&agent->dialler, settings->peers.items[i]);
-    if (!settings->upload_on_battery || !settings->upload_on_metered)
+    bool may_stop_uploading = !settings->upload_on_battery || !settings->upload_on_metered;
+    if (may_stop_uploading || settings->preference == PREFER_AUTO)
         agent->power = power_watch(&agent->loop, on_power_changed, agent);
 }

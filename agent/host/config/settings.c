@@ -286,6 +286,7 @@ static const Setting table[] = {
     {"max-uploads", read_count, AT(uploads_max), 0, PEER_COUNT_MAX, "a number from 0 to 1024"},
     {"upload-limit", read_rate, AT(upload_limit), 0, 64 * GIB,
      "a rate such as 2M or 10 Mbit/s, or off"},
+    {"prefer", read_choice, AT(preference), 0, ENDLESS, "auto, speed or uplink"},
     {"coherency", read_choice, AT(coherency), 0, ENDLESS,
      "ttl, conservative, aggressive or adaptive"},
     {"replacement", read_choice, AT(replacement), 0, ENDLESS, "cw or lru"},
@@ -309,6 +310,7 @@ void settings_init(Settings *settings) {
     gethostname(name, sizeof name - 1);
     NodeConfig node = node_config_default();
     *settings = (Settings){
+        .preference = node.preference,
         .coherency = node.coherency,
         .replacement = node.replacement,
         .lifetimes = node.lifetimes,
@@ -365,6 +367,7 @@ NodeConfig settings_node_config(const Settings *settings, int64_t cache_size) {
         .verified_only = settings->verified_only,
         .uploads_max = settings->uploads_max,
         .upload_rate_max = settings->upload_limit,
+        .preference = (Preference)settings->preference,
         .coherency = (Coherency)settings->coherency,
         .replacement = (Replacement)settings->replacement,
         .lifetimes = settings->lifetimes,

@@ -44,6 +44,7 @@ typedef struct {
     char *parent_proxy;
     int64_t uploads_max;
     int64_t upload_limit;
+    int64_t preference;
     int64_t coherency;
     int64_t replacement;
     Lifetimes lifetimes;

@@ -1,6 +1,6 @@
 /* Whether this computer is on battery (UPower) or on a metered link (NetworkManager), by which
- * agent.c decides whether to upload. Where either is missing, the answer is no. Nothing here waits
- * for the bus. */
+ * agent.c decides whether to upload and whether to spare the uplink. Where either is missing, the
+ * answer is no. Nothing here waits for the bus. */
 #pragma once
 
 #include "host/sys/loop.h"

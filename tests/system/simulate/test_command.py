@@ -75,6 +75,7 @@ def test_a_long_run_shows_progress_on_a_terminal_and_ends_with_its_command(simul
     ("log --nodes", "--nodes needs a value"),
     ("log --cache-size random:9M-1M", "like random:1M-50M"),
     ("log --set query-tll=2", "did you mean query-ttl"),
+    ("log --set prefer=fast", "auto, speed or uplink"),
     ("log --sweep nodes", "like nodes=1,2,4"),
     ("log --sweep nodes=1,many", 'not "many"'),
     ("log --sweep nodes=1 --sweep seed=1", "only once"),
