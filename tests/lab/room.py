@@ -39,6 +39,13 @@ def hold(file: Resource, *agents: Agent, **options: Any) -> None:
         agent.wait_stored(stored + 1)
 
 
+def hold_range(file: Resource, agent: Agent, start: int, end: int) -> None:
+    """Have the agent fetch and store the bytes from `start` up to `end`."""
+    response = agent.get(file.url, headers={"Range": f"bytes={start}-{end - 1}"})
+    assert (response.exit_code, response.status, response.size) == (0, 206, end - start)
+    agent.wait_stored()
+
+
 def start_all(agents: Sequence[Agent], url: str, **options: Any) -> list[Download]:
     """Start a download on each agent, all within a few milliseconds."""
     downloads = [agent.download(url, held=True, **options) for agent in agents]

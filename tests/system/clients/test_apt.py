@@ -76,7 +76,6 @@ def test_interrupted_download_is_resumed_and_then_shared(lab, apts, uplink_cost)
         gate.cut()
         with pytest.raises(RuntimeError, match="Failed to fetch"):
             attempt.result()
-    package.delay = 0.5  # An origin that answers before the store does is not joined to its part.
     lab.origin.handle(f"/debian/{path}", lambda exchange: exchange.serve(package))
     resumed, second = (uplink_cost(fetch_all, apt, repository) for apt in apts)
     assert resumed < 0.4 * package.size
