@@ -12,3 +12,9 @@ endforeach
 
 test('layers', find_program('check_layers.py'), args: meson.project_source_root())
 test('docs', find_program('check_docs.py'), args: meson.project_source_root())
+
+foreach name : ['plan', 'plan_contests']
+  test(name, executable('test_' + name, 'unit/test_@0@.c'.format(name), 'unit/scene.c',
+      dependencies: [core, cmocka]),
+    protocol: 'tap', env: {'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1'})
+endforeach
