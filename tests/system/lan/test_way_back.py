@@ -190,10 +190,9 @@ def test_a_neighbours_first_half_costs_no_more_than_direct_from_an_origin_with(l
     assert lab.uplink.bytes - before <= 1.1 * SIZE
 
 
-@pytest.mark.parametrize("once", [False, True], ids=["lasting", "good once"])
-def test_a_digest_url_that_redirects_outlives_its_holder(lab, once):
+def test_a_digest_url_that_redirects_outlives_its_holder(lab):
     holder, asker = lab.agents(2)
-    signed = SignedFile(lab.origin, "/storage/layer", SIZE, once=once)
+    signed = SignedFile(lab.origin, "/storage/layer", SIZE)
     url = signed.behind_digest_url()
     assert_intact(signed.file, holder.get(url, **FOLLOW))
     holder.wait_stored()

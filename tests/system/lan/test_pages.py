@@ -1,0 +1,48 @@
+"""Pages of small objects, and neighbours on Wi-Fi, for which no fixed wait would be right."""
+
+import pytest
+
+from lab import MBIT, MIB, Agent, Desktop
+from lab.page import Page
+from lab.room import assert_intact, desktop_of, hold
+
+pytestmark = pytest.mark.alone
+UPLINK = 8 * MBIT
+
+
+def through(*agents: Agent) -> list[tuple[Desktop, str]]:
+    return [(desktop_of(agent), agent.proxy) for agent in agents]
+
+
+@pytest.mark.parametrize("count, origin_ms, lan_ms", [(4, 0, 0), (4, 40, 0)])
+def test_desktops_that_open_a_page_together_pull_it_once(make_lab, count, origin_ms, lan_ms):
+    lab = make_lab(rate=UPLINK, delay=origin_ms / 1000)
+    page = Page(lab.origin)
+    page.load(*through(*lab.agents(count, delay=lan_ms / 1000)))
+    assert lab.uplink.bytes <= 1.2 * page.size
+
+
+@pytest.mark.parametrize("origin_ms, lan_ms", [(0, 30), (40, 30), (40, 5), (300, 80)])
+def test_a_page_comes_from_a_distant_neighbour(make_lab, origin_ms, lan_ms):
+    lab = make_lab(rate=UPLINK, delay=origin_ms / 1000)
+    desktops = lab.desktops(2)
+    desktops[0].add_delay(lan_ms / 1000)
+    holder = desktops[0].agent()
+    asker = desktops[1].agent(peer=desktops[0].address)
+    asker.wait_for_peers(1)
+    page = Page(lab.origin)
+    page.load(*through(holder))
+    holder.wait_stored(len(page.objects))
+    before = lab.uplink.bytes
+    page.load(*through(asker))
+    assert lab.uplink.bytes - before <= 0.05 * page.size
+
+
+def test_a_large_file_comes_from_a_neighbour_30_ms_away_and_not_from_a_good_uplink(make_lab):
+    lab = make_lab(rate=40 * MBIT, delay=0.02)
+    holder, asker = lab.agents(2, rate=100 * MBIT, delay=0.03)
+    file = lab.origin.add("/file", 20 * MIB)
+    hold(file, holder)
+    before = lab.uplink.bytes
+    assert_intact(file, asker.get(file.url))
+    assert lab.uplink.bytes - before <= 0.05 * file.size
