@@ -1,9 +1,8 @@
 """Downloads through a near or distant LAN from a near or distant origin, beside direct ones."""
 
-import itertools
-from typing import Sequence
+from typing import NamedTuple, Sequence
 
-from lab import MBIT, MIB
+from lab import MBIT, MIB, in_parallel
 from lab.page import Page
 
 from .rooms import TIMEOUT, NearcacheRoom
@@ -12,6 +11,15 @@ from .table import Plan, Table
 LAN_DELAYS = (0, 5, 30)
 ORIGIN_DELAYS = (20, 100, 600)
 DESKTOPS = 4
+MOSTLY_WAITING = 600  # With an origin this far away, the labs can share the processors.
+
+
+class Load(NamedTuple):
+    what: str
+    how: str
+    direct: float
+    seconds: float
+    copies: float
 
 
 def time_load(room: NearcacheRoom, page: Page, indexes: Sequence[int],
@@ -25,20 +33,20 @@ def time_load(room: NearcacheRoom, page: Page, indexes: Sequence[int],
     return seconds, (room.lab.uplink.bytes - before) / page.size
 
 
-def measure(table: Table, room: NearcacheRoom, delays: tuple[int, int], size: int) -> None:
+def measure(lan: int, delay: int, size: int) -> list[Load]:
     """Each load that should be cold is from a new host, to which no connection is open."""
-    def row(what: str, how: str, direct: float, seconds: float, copies: float) -> None:
-        table.verdict(*delays, what, how, copies, seconds, direct, seconds / direct,
-                      met=seconds <= 1.1 * direct + 0.05)
-
-    origin, everyone = room.lab.origin, range(DESKTOPS)
-    for what, shape in (("file", {"count": 1, "size": size}), ("page", {})):
-        direct, _ = time_load(room, Page(origin, f"direct-{what}", **shape), [0], direct=True)
-        page = Page(origin, what, **shape)
-        row(what, "cold", direct, *time_load(room, page, [0]))
-        row(what, "warm", direct, *time_load(room, page, [1]))
-    direct, _ = time_load(room, Page(origin, "direct-crowd"), everyone, direct=True)
-    row("page", f"{DESKTOPS} at once", direct, *time_load(room, Page(origin, "crowd"), everyone))
+    loads = []
+    with NearcacheRoom.open(DESKTOPS, delay, lan=100 * MBIT, lan_delay=lan) as room:
+        origin, everyone = room.lab.origin, range(DESKTOPS)
+        for what, shape in (("file", {"count": 1, "size": size}), ("page", {})):
+            direct, _ = time_load(room, Page(origin, f"direct-{what}", **shape), [0], direct=True)
+            page = Page(origin, what, **shape)
+            loads.append(Load(what, "cold", direct, *time_load(room, page, [0])))
+            loads.append(Load(what, "warm", direct, *time_load(room, page, [1])))
+        direct, _ = time_load(room, Page(origin, "direct-crowd"), everyone, direct=True)
+        loads.append(Load("page", f"{DESKTOPS} at once", direct,
+                          *time_load(room, Page(origin, "crowd"), everyone)))
+    return loads
 
 
 def latency(plan: Plan) -> Table:
@@ -47,7 +55,11 @@ def latency(plan: Plan) -> Table:
     table = Table(f"A file of {size // MIB} MiB, and a page of 100 objects of 20 KiB, 6 at a time, "
                   "LAN 100 Mbit/s, uplink 40", "within 1.1× of a direct download, plus 50 ms",
                   "LAN ms", "origin ms", "what", "how", "copies", "seconds", "direct s", "× direct")
-    for lan, origin in itertools.product(LAN_DELAYS, ORIGIN_DELAYS) if plan.has_nearcache else []:
-        with NearcacheRoom.open(DESKTOPS, origin, lan=100 * MBIT, lan_delay=lan) as room:
-            measure(table, room, (lan, origin), size)
+    for delay in ORIGIN_DELAYS if plan.has_nearcache else []:
+        results = in_parallel(lambda lan: measure(lan, delay, size), LAN_DELAYS,
+                              width=len(LAN_DELAYS) if delay >= MOSTLY_WAITING else 1)
+        for lan, loads in zip(LAN_DELAYS, results):
+            for what, how, direct, seconds, copies in loads:
+                table.verdict(lan, delay, what, how, copies, seconds, direct, seconds / direct,
+                              met=seconds <= 1.1 * direct + 0.05)
     return table
