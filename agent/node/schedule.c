@@ -75,9 +75,7 @@ void schedule_on_line_changed(void *context, const Id *id, size_t before, size_t
     coherency_on_line_changed(node, id);
     /* Somebody that our query missed has it, or is getting it too. */
     bool is_sought = entry && entry->rank;
-    bool is_first_word = is_sought && now == before && list_is_empty(&entry->offers);
-    bool is_news = is_first_word || (is_sought && now > before);
-    if (is_news && is_fetching(entry))
+    if (is_sought && now >= before && is_fetching(entry))
         search_again(entry);
     int64_t crowding = replacement_crowding(node->config.replacement, now);
     if (crowding == replacement_crowding(node->config.replacement, before))

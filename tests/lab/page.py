@@ -18,11 +18,11 @@ CONNECTIONS = 6  # What browsers open to one host.
 
 class Page:
     def __init__(self, origin: Origin, site: str = "page", count: int = 100, size: int = 20 * KIB,
-                 **options: Any) -> None:
+                 ending: str = "", **options: Any) -> None:
         """Each `site` is a host of its own. The options are those of `Origin.add`."""
-        self.objects = [origin.add(f"/{site}/{index}", size, **options) for index in range(count)]
-        self.urls = [origin.url(f"/{site}/{index}", f"{site}.{origin.name}")
-                     for index in range(count)]
+        paths = [f"/{site}/{index}{ending}" for index in range(count)]
+        self.objects = [origin.add(path, size, **options) for path in paths]
+        self.urls = [origin.url(path, f"{site}.{origin.name}") for path in paths]
         self.size = count * size
 
     def load(self, *visitors: tuple[Desktop, str], timeout: float = PATIENCE) -> list[float]:

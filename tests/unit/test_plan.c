@@ -303,44 +303,56 @@ TEST(the_origin_is_held_for_as_long_as_the_peer_usually_takes_to_answer) {
     assert_int_equal(scene_outlook(&scene).origin_held_until, NOW + 45);
 }
 
-TEST(a_follower_needs_no_fetch_unless_its_url_may_expire) {
+TEST(a_follower_needs_no_fetch) {
     Scene scene;
     scene_init(&scene, 0);
     scene_add_source(&scene, scene_add_fetcher(&scene, 0, 1), ROLE_MAIN, RATE_UNKNOWN);
     scene.readers[0].fetch_started_at = NOW - 10;
     assert_true(scene_outlook(&scene).is_sure);
-    scene.readers[0].expires_at = NOW;
-    assert_false(scene_outlook(&scene).is_sure);
 }
 
-RUN_TESTS(cmocka_unit_test(a_gap_goes_to_a_holder_and_else_to_the_origin),
-          cmocka_unit_test(the_peer_that_finishes_first_is_taken),
-          cmocka_unit_test(chance_spreads_the_load_over_equal_peers),
-          cmocka_unit_test(
-              a_holder_known_to_be_slower_than_the_origin_is_passed_over_unless_the_uplink_counts),
-          cmocka_unit_test(bytes_are_waited_for_only_at_a_better_rank),
-          cmocka_unit_test(a_body_without_a_validator_is_taken_from_a_peer_whole_or_not_at_all),
-          cmocka_unit_test(a_gap_is_searched_for_once_and_the_answers_are_awaited),
-          cmocka_unit_test(a_reader_with_no_way_left_starts_over_if_it_may_and_else_fails),
-          cmocka_unit_test(a_reader_gets_all_that_there_is_before_it_fails),
-          cmocka_unit_test(a_client_that_is_far_from_its_gap_starts_nothing),
-          cmocka_unit_test(a_busy_peer_is_waited_for_the_longer_the_more_desktops_share_the_uplink),
-          cmocka_unit_test(a_silent_peer_is_replaced_after_a_time_that_follows_its_answers),
-          cmocka_unit_test(
-              in_a_crowd_a_silent_peer_is_replaced_by_a_peer_at_once_and_by_the_origin_later),
-          cmocka_unit_test(a_source_that_no_reader_needs_is_stopped),
-          cmocka_unit_test(a_source_runs_a_bounded_way_ahead_of_its_reader),
-          cmocka_unit_test(a_download_that_goes_on_renews_its_offers),
-          cmocka_unit_test(an_idle_holder_is_given_the_tail_unless_it_is_much_slower),
-          cmocka_unit_test(a_client_starts_over_on_an_origin_with_another_validator),
-          cmocka_unit_test(a_later_response_in_the_room_is_taken_before_the_origin_is_asked),
-          cmocka_unit_test(an_origin_is_dropped_for_a_whole_copy_and_kept_beside_a_part),
-          cmocka_unit_test(a_standby_goes_once_the_origin_has_agreed_to_send_the_rest),
-          cmocka_unit_test(the_origin_of_a_url_that_may_expire_is_kept_even_beside_a_whole_copy),
-          cmocka_unit_test(a_standby_is_opened_once_for_a_url_that_may_expire),
-          cmocka_unit_test(a_standby_takes_over_when_the_origin_refuses_a_new_request),
-          cmocka_unit_test(no_fetch_is_needed_once_a_peer_has_shown_that_it_is_quick_enough),
-          cmocka_unit_test(a_slow_peer_will_do_once_the_origin_is_late),
-          cmocka_unit_test(a_peer_with_only_a_part_never_holds_up_the_requests_own_fetch),
-          cmocka_unit_test(the_origin_is_held_for_as_long_as_the_peer_usually_takes_to_answer),
-          cmocka_unit_test(a_follower_needs_no_fetch_unless_its_url_may_expire))
+TEST(a_peer_that_was_getting_a_later_part_is_asked_again_as_the_reader_nears_it) {
+    Scene scene;
+    scene_init(&scene, MIB);
+    scene_add_source(&scene, NULL, ROLE_MAIN, MIB);
+    PlanOffer *ahead = scene_add_fetcher(&scene, 0, OUR_RANK + 1);
+    ahead->is_ahead = true;
+    ahead->coming.start = 2 * MIB;
+    assert_false(scene_does(&scene, ACTION_SEARCH));
+    ahead->coming.start = MIB + KIB;
+    assert_true(scene_does(&scene, ACTION_SEARCH));
+}
+
+RUN_TESTS(
+    cmocka_unit_test(a_gap_goes_to_a_holder_and_else_to_the_origin),
+    cmocka_unit_test(the_peer_that_finishes_first_is_taken),
+    cmocka_unit_test(chance_spreads_the_load_over_equal_peers),
+    cmocka_unit_test(
+        a_holder_known_to_be_slower_than_the_origin_is_passed_over_unless_the_uplink_counts),
+    cmocka_unit_test(bytes_are_waited_for_only_at_a_better_rank),
+    cmocka_unit_test(a_body_without_a_validator_is_taken_from_a_peer_whole_or_not_at_all),
+    cmocka_unit_test(a_gap_is_searched_for_once_and_the_answers_are_awaited),
+    cmocka_unit_test(a_reader_with_no_way_left_starts_over_if_it_may_and_else_fails),
+    cmocka_unit_test(a_reader_gets_all_that_there_is_before_it_fails),
+    cmocka_unit_test(a_client_that_is_far_from_its_gap_starts_nothing),
+    cmocka_unit_test(a_busy_peer_is_waited_for_the_longer_the_more_desktops_share_the_uplink),
+    cmocka_unit_test(a_silent_peer_is_replaced_after_a_time_that_follows_its_answers),
+    cmocka_unit_test(
+        in_a_crowd_a_silent_peer_is_replaced_by_a_peer_at_once_and_by_the_origin_later),
+    cmocka_unit_test(a_source_that_no_reader_needs_is_stopped),
+    cmocka_unit_test(a_source_runs_a_bounded_way_ahead_of_its_reader),
+    cmocka_unit_test(a_download_that_goes_on_renews_its_offers),
+    cmocka_unit_test(an_idle_holder_is_given_the_tail_unless_it_is_much_slower),
+    cmocka_unit_test(a_client_starts_over_on_an_origin_with_another_validator),
+    cmocka_unit_test(a_later_response_in_the_room_is_taken_before_the_origin_is_asked),
+    cmocka_unit_test(an_origin_is_dropped_for_a_whole_copy_and_kept_beside_a_part),
+    cmocka_unit_test(a_standby_goes_once_the_origin_has_agreed_to_send_the_rest),
+    cmocka_unit_test(the_origin_of_a_url_that_may_expire_is_kept_even_beside_a_whole_copy),
+    cmocka_unit_test(a_standby_is_opened_once_for_a_url_that_may_expire),
+    cmocka_unit_test(a_standby_takes_over_when_the_origin_refuses_a_new_request),
+    cmocka_unit_test(no_fetch_is_needed_once_a_peer_has_shown_that_it_is_quick_enough),
+    cmocka_unit_test(a_slow_peer_will_do_once_the_origin_is_late),
+    cmocka_unit_test(a_peer_with_only_a_part_never_holds_up_the_requests_own_fetch),
+    cmocka_unit_test(the_origin_is_held_for_as_long_as_the_peer_usually_takes_to_answer),
+    cmocka_unit_test(a_follower_needs_no_fetch),
+    cmocka_unit_test(a_peer_that_was_getting_a_later_part_is_asked_again_as_the_reader_nears_it))

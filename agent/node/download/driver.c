@@ -82,6 +82,8 @@ static void search(Fill *fill, Reader *reader) {
     if (reader)
         reader->searched_for = reader_hole(reader) + 1;
     fill->driver->searched_at = node_now(fill->node);
+    LIST_EACH (offer, &fill->entry->offers, Offer, member)
+        offer->is_ahead = false;
     search_again(fill->entry);
     fill_wake(fill);
 }

@@ -90,17 +90,30 @@ static void advertise(Draft *draft) {
         draft_add(draft, ACTION_ADVERTISE, NULL, NULL, "others may follow")->value = as;
 }
 
+/* Whether the reader is about to come to bytes that a peer, which we may not wait for, was getting.
+ */
+static bool nears_unknown_bytes(const Snapshot *in, const PlanReader *reader) {
+    OFFER_EACH(offer, in) {
+        bool may_have_more = offer->is_usable && offer->is_ahead && offer->rank >= in->rank;
+        if (may_have_more && reader->hole + SAMPLE_SIZE >= offer->coming.start &&
+            reader->hole < offer->coming.end)
+            return true;
+    }
+    return false;
+}
+
 /* Offers expire, and peers gain and lose bytes, so a download that goes on asks again. */
 static void renew_offers(Draft *draft) {
     const Snapshot *in = draft->in;
-    if (!in->rank || in->now - in->searched_at < OFFER_RENEWAL || draft->has_searched)
+    if (!in->rank || in->now - in->searched_at < QUERY_REPEAT_MIN || draft->has_searched)
         return;
     READER_EACH(reader, in) {
-        if (!reader->asks_peers || !reader_is_missing_bytes(reader))
+        const PlanSource *source = reader->asks_peers ? draft_source_for(draft, reader) : NULL;
+        if (!source || !source->received)
             continue;
-        const PlanSource *source = draft_source_for(draft, reader);
-        if (source && source->received && source->delivered_at > in->searched_at + OFFER_RENEWAL) {
-            draft_add(draft, ACTION_SEARCH, NULL, NULL, "the offers are getting old");
+        if (source->delivered_at > in->searched_at + OFFER_RENEWAL ||
+            nears_unknown_bytes(in, reader)) {
+            draft_add(draft, ACTION_SEARCH, NULL, NULL, "the offers are out of date");
             return;
         }
     }

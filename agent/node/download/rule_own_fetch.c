@@ -21,9 +21,7 @@ static bool is_sure(Draft *draft, const PlanReader *reader, const PlanSource *so
     bool origin_is_late =
         reader->fetch_started_at &&
         !draft_waits_until(draft, reader->fetch_started_at + in->origin_answer_bound);
-    /* Its fetch may be the last that the origin admits, so it is kept to become a standby. */
-    if (reader->fetch_started_at && reader->expires_at <= in->now && !origin_is_late)
-        return false;
+
     if (source->kind == SOURCE_ORIGIN || source->follows)
         return true;
     if (source->received && (in->prefers_uplink || origin_is_late))
@@ -44,7 +42,7 @@ static int64_t held_until(const Snapshot *in, const PlanReader *reader, const Pl
     if (source_has_answered(peer))
         silence += 2 * offer->answer_time;
     int64_t last_progress = max64(peer->delivered_at, peer->answered_at);
-    return min64(last_progress + silence, reader->began_at + allowed_time(in, reader));
+    return min64(last_progress + silence, peer->started_at + allowed_time(in, reader));
 }
 
 Outlook rule_own_fetch_outlook(Draft *draft, const PlanReader *reader) {

@@ -105,6 +105,7 @@ typedef struct {
     int64_t answer_bound; /* seldom exceeded */
     int64_t received_at;
     int64_t retry_at; /* if it has said that it is busy; else 0 */
+    bool is_ahead;    /* it was getting bytes that lay beyond ours, and may have more by now */
     bool is_usable;   /* false for one that is here only because a source uses it */
 } PlanOffer;
 

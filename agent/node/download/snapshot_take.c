@@ -121,6 +121,7 @@ static PlanOffer describe_offer(const Node *node, const Offer *offer) {
         .answer_bound = links * estimate_bound(answers, 0),
         .received_at = offer->received_at,
         .retry_at = offer->retry_at,
+        .is_ahead = offer->is_ahead,
     };
 }
 

@@ -86,6 +86,8 @@ static Answer sort_other(const Fill *fill, const Record *record) {
     int status = record->response.status;
     if (http_status_is_redirect(status))
         return ANSWER_FOREIGN;
+    if (status == 304)
+        return ANSWER_REFUSAL;
     if (status != fill->record.response.status)
         return status < 400 || status == 404 || status == 410 ? ANSWER_CHANGED : ANSWER_REFUSAL;
     bool is_sized = record->length != ENDLESS && fill->record.length != ENDLESS;
@@ -279,7 +281,7 @@ bool source_origin_is_silent(const Fill *fill) {
     return false;
 }
 
-void source_origin_adopt(Reader *reader, OriginFetch *fetch, Extent range) {
+static Source *take_fetch(Reader *reader, OriginFetch *fetch, Extent range) {
     Source *source = source_new(reader->fill, SOURCE_ORIGIN, &ops, range);
     source->feed.sponsor = reader;
     if (reader->fill->verification.maker != reader)
@@ -287,6 +289,18 @@ void source_origin_adopt(Reader *reader, OriginFetch *fetch, Extent range) {
     source->fetch = fetch;
     fetch->handler = &handler;
     fetch->owner = source;
+    return source;
+}
+
+void source_origin_keep_in_reserve(Reader *reader, OriginFetch *fetch) {
+    Source *source = take_fetch(reader, fetch, (Extent){reader->position, reader_end(reader)});
+    source->role = ROLE_STANDBY;
+    source->started_at = fetch->started_at;
+    reader->had_standby = true;
+}
+
+void source_origin_adopt(Reader *reader, OriginFetch *fetch, Extent range) {
+    Source *source = take_fetch(reader, fetch, range);
     if (range.start > 0)
         reader->fill->driver->lessons.ranges = RANGES_WORK;
     source_answered(source);

@@ -118,6 +118,8 @@ static void wake_fills(Entry *entry, Offer *offer) {
             continue;
         if (offer->rank && offer_suits(offer, fill))
             fill->front = max64(fill->front, extents_next_gap(&offer->held, offer->coming.start));
+        offer->is_ahead = offer->rank && offer->coming.start > 0 &&
+                          !extents_has(&fill->held, offer->coming.start - 1);
         fill_wake(fill);
     }
     entry_changed(entry);

@@ -33,6 +33,7 @@ typedef struct {
     size_t users;     /* sources */
     int64_t same_as;  /* the key of a spliceable fill that is known to be the same version */
     Address address;  /* of a holder on another subnet */
+    bool is_ahead;    /* what it is getting lay beyond our own bytes when it told us */
     bool dialled;
     bool is_amiss; /* a request has found it stale, or of another variant */
     Slice body;    /* if it came in a parcel */

@@ -462,3 +462,13 @@ void forward_cancel(Request *request) {
     origin_fetch_cancel(&request->fetch);
     request->reader.fetch_started_at = 0;
 }
+
+void forward_stand_down(Request *request) {
+    Reader *reader = &request->reader;
+    bool may_be_last = reader->expires_at <= node_now(request->node);
+    if (request->fetch && may_be_last && reader_hole(reader) < reader_end(reader)) {
+        source_origin_keep_in_reserve(reader, request->fetch);
+        request->fetch = NULL;
+    }
+    forward_cancel(request);
+}

@@ -16,22 +16,35 @@ typedef struct {
     Route route;
     Sharing sharing;
     Estimate answer_time; /* from a request to its first byte, by whoever fetched it */
+    bool was_led;         /* the last one came from a peer that had asked first */
     int64_t asked_at;
     int64_t burst; /* requests in quick succession, as for the parts of a page */
 } UrlKind;
 
-static Id kind_of_url(const Url *url) {
+/* With its dot; empty if the file's name has none. */
+static Span ending_of(const Url *url) {
     Span path = url_bare_path(url);
     size_t start = path.size;
     while (start > 0 && path.data[start - 1] != '.' && path.data[start - 1] != '/')
         start--;
+    return span_from(path, start > 0 && path.data[start - 1] == '.' ? start - 1 : path.size);
+}
+
+static Id kind_of_url(const Url *url) {
     Text name = {0};
     text_add_span(&name, url->authority);
-    if (start > 0 && path.data[start - 1] == '.')
-        text_add_span(&name, span_from(path, start - 1));
+    text_add_span(&name, ending_of(url));
     Id id = crypto_md5(name.data, name.size);
     text_deinit(&name);
     return id;
+}
+
+/* The files that pages are made of, which nearly every site lets caches share. */
+static bool looks_static(const Url *url) {
+    static const char *const endings[] = {".css",  ".js",   ".mjs",   ".png",  ".jpg",
+                                          ".jpeg", ".gif",  ".svg",   ".webp", ".avif",
+                                          ".ico",  ".woff", ".woff2", ".ttf",  ".wasm"};
+    return span_is_any(ending_of(url), endings, COUNT_OF(endings));
 }
 
 static UrlKind *kind_of(const Request *request) {
@@ -48,6 +61,16 @@ static bool has_company(const Request *request) {
     return request->searched && request->entry->searched_at && !request->resumes;
 }
 
+/* The desktop that fetched the last object has connections that are open and up to speed. So its
+ * followers give it a moment to ask first again. */
+int64_t origin_hold_search_at(Request *request) {
+    const Node *node = request->node;
+    if (node_now(node) >= node->company_until || !list_is_empty(&request->entry->askers))
+        return 0;
+    request->url_kind = kind_of_url(&request->url);
+    return kind_of(request)->was_led ? request->began_at + ORIGIN_HOLD_MIN : 0;
+}
+
 void origin_hold_note_search(Request *request) {
     if (!has_company(request))
         return;
@@ -62,7 +85,8 @@ void origin_hold_note_search(Request *request) {
 static bool is_worth_a_long_wait(const Request *request, const UrlKind *kind) {
     if (kind->sharing != SHARING_UNKNOWN)
         return kind->sharing == SHARING_WORKS;
-    return kind->burst >= PAGE_BURST_MIN || node_prefers_uplink(request->node);
+    bool is_part_of_page = kind->burst >= PAGE_BURST_MIN && looks_static(&request->url);
+    return is_part_of_page || node_prefers_uplink(request->node);
 }
 
 /* A peer that has not spoken lately is asked for a sign of life. */
@@ -153,8 +177,9 @@ void origin_hold_learn(Request *request) {
     bool is_of_use = fill_is_shareable(fill) &&
                      record_reuse(&fill->record, &plain, node_wall(request->node)) == REUSE_FRESH;
     kind->sharing = is_of_use ? SHARING_WORKS : SHARING_FAILS;
-    bool was_fetched = request->reply.basis == BASIS_ORIGIN || askers_leader(request->entry);
-    if (was_fetched && !request->first_since)
+    bool is_own = request->reply.basis == BASIS_ORIGIN;
+    kind->was_led = !is_own && askers_leader(request->entry);
+    if ((is_own || kind->was_led) && !request->first_since)
         estimate_add(&kind->answer_time,
                      min64(node_now(request->node) - request->began_at, LEADER_PATIENCE_MAX));
 }

@@ -7,6 +7,8 @@
 
 #include "node/request/context.h"
 
+/* When the request is to send its query, unless a peer's comes before. */
+int64_t origin_hold_search_at(Request *request);
 /* The request has just sent its query. */
 void origin_hold_note_search(Request *request);
 /* When to look again: a past time to ask the origin now, and ENDLESS to wait until woken. */

@@ -358,7 +358,7 @@ static void settle(Request *request) {
     if (reader->origin != ORIGIN_RACING ||
         (!reader->outlook.is_sure && request_may_ask_origin(request)))
         return;
-    forward_cancel(request);
+    forward_stand_down(request);
     reader->origin = request_may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
     fill_wake(reader->fill);
 }
@@ -376,8 +376,14 @@ static void race(Request *request) {
     if (!reader->fill && request->reuses)
         consider_copies(request);
     bool lacks_bytes = !reader->fill || reader_hole(reader) < reader_end(reader);
-    if (lacks_bytes && request->asks_peers && !request->searched)
+    if (lacks_bytes && request->asks_peers && !request->searched) {
+        int64_t search_at = reader->fill ? 0 : origin_hold_search_at(request);
+        if (node_now(request->node) < search_at) {
+            request_wake_at(request, search_at);
+            return;
+        }
         search(request);
+    }
     if (reader->fill)
         settle(request);
     if (origin_hold_should_withdraw(request)) {

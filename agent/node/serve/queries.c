@@ -35,7 +35,7 @@ void queries_receive(Node *node, PeerRef from, const PeerMessage *query) {
     };
     list_append(&entry->askers, &asker->member);
     queries_answer_waiting(entry);
-    if (!list_is_empty(&entry->watchers) && entry->rank) {
+    if (!list_is_empty(&entry->watchers)) {
         askers_note_company(entry);
         entry_changed(entry);
     }

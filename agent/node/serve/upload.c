@@ -79,14 +79,19 @@ static void send_progress(Upload *upload, Peer *peer) {
     peer_send(peer, &message);
 }
 
+/* A small body is gone at once, or only waits for the origin, so several share a place. */
+static int64_t load_of(const Upload *upload) {
+    return upload->range.end <= upload->range.start + PARCEL_SIZE_MAX ? 1 : SMALL_UPLOADS_PER_PLACE;
+}
+
 /* A large body goes to a few followers, the best-ranked, and they feed the rest. Whoever is turned
  * away has better-ranked followers to turn to, so the tree always completes. */
 static bool make_room(const Upload *upload, const Fill *fill) {
     size_t followers = 0;
     Upload *worst = NULL;
-    size_t uploads = 0;
+    int64_t load = load_of(upload);
     LIST_EACH (other, &upload->node->upload_list, Upload, member) {
-        uploads += other->reader.fill != NULL;
+        load += other->reader.fill ? load_of(other) : 0;
         if (other->reader.fill != fill || !other->passes_on)
             continue;
         followers++;
@@ -95,7 +100,7 @@ static bool make_room(const Upload *upload, const Fill *fill) {
     }
     bool crowded = upload->passes_on && fill->record.length >= FAN_OUT_SIZE_MIN &&
                    followers >= FOLLOWERS_PER_FILL;
-    if (!crowded && (int64_t)uploads < upload->node->config.uploads_max)
+    if (!crowded && load <= upload->node->config.uploads_max * SMALL_UPLOADS_PER_PLACE)
         return true;
     if (!worst || worst->reader.rank <= upload->reader.rank)
         return false;

@@ -19,6 +19,17 @@ def test_a_neighbours_second_half_is_used_when_it_is_reached_after_half_a_minute
     assert lab.uplink.bytes - before <= 1.1 * HALF
 
 
+def test_a_part_that_a_neighbour_fetches_after_we_began_is_used(lab):
+    neighbour, asker = lab.agents(2)
+    file = lab.origin.add("/file", SIZE, rate=MIB)
+    download = asker.download(file.url)
+    download.wait_received(MIB // 4)
+    hold_range(file, neighbour, 3 * SIZE // 4, SIZE)
+    assert download.received < 3 * SIZE // 4
+    assert_intact(file, download.wait())
+    assert lab.uplink.bytes <= 1.1 * SIZE
+
+
 def test_a_holder_that_is_switched_on_after_we_began_supplies_the_rest(lab):
     holder, asker = lab.agents(2)[::-1]  # The later one dials, so it links as soon as it starts.
     file = lab.origin.add("/file", SIZE)

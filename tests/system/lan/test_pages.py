@@ -1,8 +1,10 @@
 """Pages of small objects, and neighbours on Wi-Fi, for which no fixed wait would be right."""
 
+import time
+
 import pytest
 
-from lab import MBIT, MIB, Agent, Desktop
+from lab import MBIT, MIB, Agent, Desktop, Exchange
 from lab.page import Page
 from lab.room import assert_intact, desktop_of, hold
 
@@ -14,10 +16,12 @@ def through(*agents: Agent) -> list[tuple[Desktop, str]]:
     return [(desktop_of(agent), agent.proxy) for agent in agents]
 
 
-@pytest.mark.parametrize("count, origin_ms, lan_ms", [(4, 0, 0), (4, 40, 0)])
-def test_desktops_that_open_a_page_together_pull_it_once(make_lab, count, origin_ms, lan_ms):
+@pytest.mark.parametrize("count, origin_ms, lan_ms, ending", [
+    (4, 0, 0, ""), (4, 40, 0, ""), (4, 100, 5, ".png"), (8, 40, 0, ".png")])
+def test_desktops_that_open_a_page_together_pull_it_once(make_lab, count, origin_ms, lan_ms,
+                                                         ending):
     lab = make_lab(rate=UPLINK, delay=origin_ms / 1000)
-    page = Page(lab.origin)
+    page = Page(lab.origin, ending=ending)
     page.load(*through(*lab.agents(count, delay=lan_ms / 1000)))
     assert lab.uplink.bytes <= 1.2 * page.size
 
@@ -46,3 +50,21 @@ def test_a_large_file_comes_from_a_neighbour_30_ms_away_and_not_from_a_good_upli
     before = lab.uplink.bytes
     assert_intact(file, asker.get(file.url))
     assert lab.uplink.bytes - before <= 0.05 * file.size
+
+
+def test_nobody_waits_for_a_neighbours_answer_to_an_uncacheable_page(lab):
+    """The origin thinks for a second. Whoever has not asked by then has waited for a neighbour."""
+    agents = lab.agents(4)
+    page = Page(lab.origin, count=24, cache_control="no-store")
+    askers_at_first_answer = {}
+
+    def answer(exchange: Exchange) -> None:
+        path = exchange.record.path
+        time.sleep(1)
+        askers_at_first_answer.setdefault(path, len(lab.origin.requests_for(path)))
+        exchange.serve(page.objects[int(path.rpartition("/")[2])])
+
+    for index in range(len(page.objects)):
+        lab.origin.handle(f"/page/{index}", answer)
+    page.load(*through(*agents))
+    assert list(askers_at_first_answer.values()) == [len(agents)] * len(page.objects)

@@ -190,12 +190,31 @@ def test_a_neighbours_first_half_costs_no_more_than_direct_from_an_origin_with(l
     assert lab.uplink.bytes - before <= 1.1 * SIZE
 
 
-def test_a_digest_url_that_redirects_outlives_its_holder(lab):
+@pytest.mark.parametrize("once", [False, True], ids=["lasting", "good once"])
+def test_a_digest_url_that_redirects_outlives_its_holder(lab, once):
     holder, asker = lab.agents(2)
-    signed = SignedFile(lab.origin, "/storage/layer", SIZE)
+    signed = SignedFile(lab.origin, "/storage/layer", SIZE, once=once)
     url = signed.behind_digest_url()
     assert_intact(signed.file, holder.get(url, **FOLLOW))
     holder.wait_stored()
     download = start_from_holder(signed.file, holder, asker, url, **FOLLOW)
     holder.kill()
+    assert_intact(signed.file, download.wait())
+
+
+def test_a_url_that_works_once_outlives_its_holder_though_its_origin_is_slow_to_answer(lab):
+    holder, asker = lab.agents(2)
+    signed = SignedFile(lab.origin, "/file", SIZE, once=True)
+    url = signed.sign()
+    assert_intact(signed.file, holder.get(url))
+    holder.wait_stored()
+    holder.host.limit_rate(16 * MBIT)
+    signed.file.answering.clear()
+    holder.freeze()
+    download = asker.download(url)
+    wait_until(lambda: len(signed.file.requests) == 2, "the one request that is admitted")
+    holder.thaw()
+    download.wait_received(3 * MIB)
+    holder.kill()
+    signed.file.answering.set()
     assert_intact(signed.file, download.wait())
