@@ -4,6 +4,7 @@ host_sources += files(
   'log_line.c',
   'log_trace.c',
   'pattern.c',
+  'process.c',
   'replay.c',
   'sim_store.c',
   'site.c',

@@ -1,6 +1,7 @@
 #include "sim/sim_store.h"
 
 #include "base/number.h"
+#include "sim/process.h"
 
 typedef struct {
     int64_t offset;
@@ -43,6 +44,7 @@ struct SimStore {
     Timers order; /* a heap by priority, which is never run */
     List queue;
     Timer work;
+    int64_t stuck_until; /* in one slow read */
 };
 
 static Object *find(const SimStore *store, int64_t key) {
@@ -233,15 +235,39 @@ static bool apply(SimStore *store, StoreOp *op) {
     }
 }
 
-static void on_work(Timer *timer) {
-    SimStore *store = OWNER_OF(timer, SimStore, work);
-    World *world = store->desktop->world;
-    StoreOp *op = LIST_SHIFT(&store->queue, StoreOp, member);
+/* False if the next operation turns out to be a slow read. */
+static bool complete_next(SimStore *store) {
+    Desktop *desktop = store->desktop;
+    World *world = desktop->world;
+    StoreOp *op = LIST_FIRST(&store->queue, StoreOp, member);
+    if (op->kind == STORE_READ && desktop->next_read_delay) {
+        store->stuck_until = world->now + desktop->next_read_delay;
+        desktop->next_read_delay = 0;
+    }
+    if (store->stuck_until > world->now) {
+        timer_set(&world->timers, &store->work, store->stuck_until);
+        return false;
+    }
+    list_remove(&op->member);
     if (!list_is_empty(&store->queue))
-        timer_set(&world->timers, timer, world->now + store->desktop->store_delay);
+        timer_set(&world->timers, &store->work, world->now + desktop->store_delay);
     op->succeeded = apply(store, op);
     store_op_done(op);
-    store->desktop->operations--;
+    desktop->operations--;
+    return true;
+}
+
+static void on_work(Timer *timer) {
+    SimStore *store = OWNER_OF(timer, SimStore, work);
+    Desktop *desktop = store->desktop;
+    if (process_defers(desktop, timer))
+        return;
+    bool is_batched = desktop->world->config.has_loops && !desktop->store_delay;
+    size_t count = is_batched ? list_count(&store->queue) : 1;
+    while (count && !list_is_empty(&store->queue) && complete_next(store))
+        count--;
+    if (list_is_empty(&store->queue))
+        timer_cancel(&desktop->world->timers, timer);
 }
 
 static void submit(void *context, StoreOp *op) {
@@ -265,6 +291,15 @@ SimStore *sim_store_new(Desktop *desktop, int64_t limit) {
     list_init(&store->queue);
     timers_init(&store->order);
     return store;
+}
+
+void sim_store_falsify(SimStore *store) {
+    LIST_EACH (object, &store->all, Object, member) {
+        for (Chunk *chunk = object->chunks; chunk < object->chunks + object->count; chunk++) {
+            slice_release(&chunk->data);
+            chunk->seed = ~chunk->seed;
+        }
+    }
 }
 
 void sim_store_clear(SimStore *store) {

@@ -17,6 +17,7 @@ typedef struct {
     int64_t breaks_at; /* the offset at which the connection breaks, or ENDLESS */
     int64_t hangs_at;
     bool unreachable;
+    bool *fault_struck; /* set when the call gets as far as one of those three. May be NULL */
 } OriginAnswer;
 
 /* Rates are bytes a second, where 0 is no limit; delays are one way. */
@@ -27,6 +28,10 @@ typedef struct {
     int64_t uplink_rate;
     int64_t lan_delay;
     bool keeps_bodies; /* stores keep the bytes they are given, not only their pattern */
+    bool has_loops;    /* as in process.h; without, a node's timers run after every input */
+    /* Connections to the origin take a handshake and start slowly, and a cancelled one still
+     * costs the bytes in flight. */
+    bool has_round_trips;
     void (*answer)(void *context, Desktop *desktop, const OriginRequest *request,
                    OriginAnswer *answer);
     /* May be NULL. */
@@ -54,6 +59,18 @@ struct World {
     uint8_t *scratch;
 };
 
+typedef enum {
+    PROCESS_WAITING, /* input comes before its timers */
+    PROCESS_RUNNING,
+} ProcessPhase;
+
+typedef struct {
+    Timers timers;
+    Timer turn;
+    ProcessPhase phase;
+    int64_t runs_at; /* and no sooner */
+} Process;
+
 struct Desktop {
     World *world;
     List member;
@@ -61,14 +78,18 @@ struct Desktop {
     size_t number;
     NodeConfig config;
     Node *node; /* NULL while it is off */
+    Process process;
+    int64_t turn_time; /* a turn of its loop takes up to this long */
     SimStore *store;
     List wires;
     List visits;
     size_t operations; /* of its origin and its store, under way */
+    size_t idle_connections;
     int64_t clock_offset;
     int64_t lan_rate;
     int64_t lan_free_at; /* microseconds */
     int64_t store_delay;
+    int64_t next_read_delay; /* on top of that, once */
     bool store_fails;
     bool cut_off; /* its frames are held back, both ways */
     bool is_stopping;

@@ -3,5 +3,7 @@
 
 #include "sim/state.h"
 
+#define ORIGIN_WINDOW_FIRST INT64_C(14600) /* RFC 6928 */
+
 extern const OriginPort uplink_port;
 void uplink_on_free(Timer *timer);

@@ -1,7 +1,12 @@
 #include "sim/visit.h"
 
+#include "base/number.h"
+#include "sim/process.h"
+
 static void on_resume(Timer *timer) {
-    request_resume(OWNER_OF(timer, Visit, resume)->request);
+    Visit *visit = OWNER_OF(timer, Visit, resume);
+    if (!process_defers(visit->desktop, timer))
+        request_resume(visit->request);
 }
 
 void visit_begin(Visit *visit, Desktop *desktop, const char *method, const char *url,
@@ -34,10 +39,11 @@ static bool on_body(void *client, Slice data) {
     World *world = visit->desktop->world;
     if (visit->data)
         visit->data(visit, data);
-    if (visit->read_rate)
-        timer_set(&world->timers, &visit->resume,
-                  world->now + (int64_t)data.size * SECOND / visit->read_rate);
-    return !visit->read_rate;
+    if (!visit->read_rate && visit->paused_until <= world->now)
+        return true;
+    int64_t reading = visit->read_rate ? (int64_t)data.size * SECOND / visit->read_rate : 0;
+    timer_set(&world->timers, &visit->resume, max64(world->now + reading, visit->paused_until));
+    return false;
 }
 
 static void on_end(void *client, bool whole) {

@@ -16,7 +16,8 @@ struct Visit {
     List member;
     Request *request;
     Timer resume;
-    bool left; /* by visit_abort */
+    int64_t paused_until; /* it takes one more piece of the body, and no other before this */
+    bool left;            /* by visit_abort */
 };
 
 extern const ClientPort visit_port;

@@ -1,6 +1,7 @@
 #include "sim/wire.h"
 
 #include "base/number.h"
+#include "sim/process.h"
 
 typedef struct Wire Wire;
 
@@ -14,6 +15,9 @@ struct Wire {
     List leaving; /* frames that this desktop's card has yet to send */
     List arriving;
     size_t backlog;
+    int64_t delay;   /* on top of the world's */
+    int64_t rate;    /* or 0 */
+    int64_t free_at; /* microseconds */
     bool closing;
     Timer send;
     Timer receive;
@@ -54,6 +58,9 @@ static void finish(Wire *wire) {
 
 static void on_receive(Timer *timer) {
     Wire *wire = OWNER_OF(timer, Wire, receive);
+    World *world = wire->desktop->world;
+    if (process_defers(wire->desktop, timer))
+        return;
     Frame *frame = LIST_FIRST(&wire->arriving, Frame, member);
     if (wire->closing || (!frame && !wire->far)) {
         finish(wire);
@@ -61,35 +68,42 @@ static void on_receive(Timer *timer) {
     }
     if (!frame || wire->desktop->cut_off)
         return;
-    if (frame->due <= wire->desktop->world->now) {
+    while (frame && frame->due <= world->now && !wire->closing) {
         list_remove(&frame->member);
         node_link_frame(wire->desktop->node, wire->peer, (WireBytes){frame->bytes, frame->size});
         free(frame);
         frame = LIST_FIRST(&wire->arriving, Frame, member);
+        if (!world->config.has_loops)
+            break;
     }
     if (frame || !wire->far)
         timer_set_by(timers_of(wire), timer, frame ? frame->due : 0);
+}
+
+static void occupy(int64_t *free_at, int64_t now, const Frame *frame, int64_t rate) {
+    *free_at = max64(*free_at, now * 1000) + (rate ? (int64_t)frame->size * 1000000 / rate : 0);
 }
 
 static void on_send(Timer *timer) {
     Wire *wire = OWNER_OF(timer, Wire, send);
     Desktop *desktop = wire->desktop;
     World *world = desktop->world;
-    if (desktop->cut_off || wire->closing)
+    if (desktop->cut_off || wire->closing || process_defers(desktop, timer))
         return;
     bool was_full = wire->backlog >= LINK_BACKLOG_BULK;
     while (!list_is_empty(&wire->leaving) && wire->far) {
         /* The wires of a desktop take turns, a frame at a time. */
-        if (desktop->lan_free_at / 1000 > world->now) {
-            timer_set(&world->timers, timer, desktop->lan_free_at / 1000);
+        int64_t free_at = max64(desktop->lan_free_at, wire->free_at) / 1000;
+        if (free_at > world->now) {
+            timer_set(&world->timers, timer, free_at);
             break;
         }
         Frame *frame = LIST_SHIFT(&wire->leaving, Frame, member);
         wire->backlog -= frame->size;
-        desktop->lan_free_at = max64(desktop->lan_free_at, world->now * 1000);
-        if (desktop->lan_rate)
-            desktop->lan_free_at += (int64_t)frame->size * 1000000 / desktop->lan_rate;
-        frame->due = desktop->lan_free_at / 1000 + world->config.lan_delay;
+        occupy(&desktop->lan_free_at, world->now, frame, desktop->lan_rate);
+        occupy(&wire->free_at, world->now, frame, wire->rate);
+        frame->due = max64(desktop->lan_free_at, wire->free_at) / 1000 + world->config.lan_delay +
+                     wire->delay;
         list_append(&wire->far->arriving, &frame->member);
         timer_set_by(&world->timers, &wire->far->receive, frame->due);
     }
@@ -156,6 +170,8 @@ static bool can_dial(const Desktop *desktop, const Desktop *other) {
 
 void desktop_on_dial(Timer *timer) {
     Desktop *desktop = OWNER_OF(timer, Desktop, dial);
+    if (process_defers(desktop, timer))
+        return;
     for (size_t i = 0; i < desktop->dials.size / sizeof(Address); i++) {
         LIST_EACH (other, &desktop->world->desktops, Desktop, member) {
             Address address = desktop_address(other);
@@ -191,6 +207,15 @@ void desktops_link(Desktop *dialler, Desktop *other, LinkKind kind) {
                                       i == 0 ? kind : LINK_NAMED);
         if (!wire->peer)
             close_wire(wire, NULL);
+    }
+}
+
+void desktops_shape_link(Desktop *a, const Desktop *b, int64_t delay, int64_t rate) {
+    LIST_EACH (wire, &a->wires, Wire, member) {
+        if (wire->far && wire->far->desktop == b) {
+            wire->delay = wire->far->delay = delay;
+            wire->rate = wire->far->rate = rate;
+        }
     }
 }
 

@@ -5,6 +5,8 @@
 
 extern const LinkPort wire_port;
 void desktops_link(Desktop *dialler, Desktop *other, LinkKind kind);
+/* Gives the links between the two a further delay each way, and a rate of their own or 0. */
+void desktops_shape_link(Desktop *a, const Desktop *b, int64_t delay, int64_t rate);
 Address desktop_address(const Desktop *desktop);
 void desktop_set_bootstrap(Desktop *desktop, Desktop *server);
 void desktop_on_dial(Timer *timer);

@@ -5,16 +5,8 @@
 #include "sim/sim_store.h"
 #include "sim/uplink.h"
 
-/* SplitMix64 */
-uint64_t chance_next(uint64_t *state) {
-    uint64_t mixed = *state += UINT64_C(0x9e3779b97f4a7c15);
-    mixed = (mixed ^ mixed >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
-    mixed = (mixed ^ mixed >> 27) * UINT64_C(0x94d049bb133111eb);
-    return mixed ^ mixed >> 31;
-}
-
 int64_t world_below(World *world, int64_t bound) {
-    return (int64_t)(chance_next(&world->chance) % (uint64_t)bound);
+    return chance_below(&world->chance, bound);
 }
 
 World *world_new(const WorldConfig *config) {
@@ -42,6 +34,7 @@ void world_free(World *world) {
     world_run_until(world, world->now + HOUR);
     LIST_EACH (desktop, &world->desktops, Desktop, member) {
         sim_store_free(desktop->store);
+        process_deinit(desktop);
         free(desktop);
     }
     timers_deinit(&world->timers);
@@ -50,6 +43,10 @@ void world_free(World *world) {
 }
 
 bool world_step(World *world, int64_t time) {
+    if (world->config.has_loops) {
+        LIST_EACH (desktop, &world->desktops, Desktop, member)
+            process_schedule(desktop);
+    }
     int64_t next = timers_next(&world->timers);
     world->now = max64(world->now, min64(next, time));
     bool fired = timers_fire(&world->timers, min64(world->now, time));
@@ -102,6 +99,7 @@ Desktop *desktop_new(World *world, const NodeConfig *config, int64_t cache_size)
     desktop->number = world->desktop_count++;
     desktop->config = *config;
     desktop->store = sim_store_new(desktop, cache_size);
+    process_init(desktop);
     list_init(&desktop->wires);
     list_init(&desktop->visits);
     list_append(&world->desktops, &desktop->member);
@@ -111,7 +109,7 @@ Desktop *desktop_new(World *world, const NodeConfig *config, int64_t cache_size)
 
 void desktop_start(Desktop *desktop) {
     Ports ports = {
-        .env = {&desktop->world->timers, desktop, now_of, wall_of, random_of},
+        .env = {process_timers(desktop), desktop, now_of, wall_of, random_of},
         .link = &wire_port,
         .client = &visit_port,
         .origin = &uplink_port,
@@ -137,6 +135,8 @@ void desktop_stop(Desktop *desktop) {
     while (!list_is_empty(&desktop->visits))
         visit_abort(LIST_FIRST(&desktop->visits, Visit, member));
     desktop->is_stopping = true;
+    desktop->process.runs_at = 0;
+    timer_cancel(&world->timers, &desktop->process.turn);
     desktop_unlink(desktop, NULL);
     node_stop(node);
     do
@@ -145,6 +145,7 @@ void desktop_stop(Desktop *desktop) {
     timer_cancel(&world->timers, &desktop->dial);
     text_deinit(&desktop->dials);
     desktop->is_stopping = false;
+    desktop->idle_connections = 0;
     desktop->node = NULL;
     node_free(node);
 }

@@ -1,6 +1,8 @@
 /* Many nodes in one process, with every port in virtual time. The same seed gives the same run. */
 #pragma once
 
+#include "sim/chance.h"
+#include "sim/process.h"
 #include "sim/state.h"
 #include "sim/visit.h"
 #include "sim/wire.h"
@@ -11,7 +13,6 @@ void world_free(World *world);
 bool world_step(World *world, int64_t time);
 void world_run_until(World *world, int64_t time);
 int64_t world_wall(const World *world);
-uint64_t chance_next(uint64_t *state);
 int64_t world_below(World *world, int64_t bound);
 
 Desktop *desktop_new(World *world, const NodeConfig *config, int64_t cache_size);
