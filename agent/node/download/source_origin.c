@@ -215,8 +215,9 @@ static void on_end(void *owner, const Failure *failure) {
 
 static void reject(Source *source) {
     Fill *fill = source->fill;
+    /* What it has contradicted may be a peer's, and not among what its client was given. */
     if (source->feed.sponsor)
-        source->feed.sponsor->trouble = ORIGIN_BROKE;
+        source->feed.sponsor->trouble = fill->record.tainted ? ORIGIN_REFUSED : ORIGIN_BROKE;
     fill->failure = failure_of(502, "changed", "The file changed at the origin on the way.");
     fill_retire(fill);
     source_drop(source);

@@ -16,6 +16,7 @@ typedef struct {
     SourceKind kind;
     int64_t position;
     int64_t end;
+    int64_t vouched; /* up to here the fill has the very bytes that it has sent */
     Reader *sponsor; /* in whose name the origin was asked; NULL once that client has left */
     PeerRef peer;
     int64_t hops;

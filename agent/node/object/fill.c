@@ -76,6 +76,11 @@ static bool is_awaited(const Fill *fill, const Segment *segment, int64_t distanc
     return false;
 }
 
+/* One that came while the store was set aside may lie only partly within what the store has. */
+static bool is_saved(const Fill *fill, const Segment *segment) {
+    return extents_next_gap(&fill->persist.saved, segment->offset) >= segment->end;
+}
+
 static bool must_stay(const Fill *fill, const Segment *segment) {
     if (segment->state != SEGMENT_CLOSED)
         return true;
@@ -87,7 +92,7 @@ static bool must_stay(const Fill *fill, const Segment *segment) {
                           !list_is_empty(&fill->sources);
     if (known_size <= MEMORY_OBJECT_MAX || awaits_verdict)
         return true;
-    if (extents_has(&fill->persist.saved, segment->offset))
+    if (is_saved(fill, segment))
         return is_awaited(fill, segment, 2 * READ_AHEAD_STORE, false);
     /* Memory has the only copy. A little is kept for those who are about to join; a reader that
      * falls far behind needs a source of its own, unless it is a client that could get none. */
@@ -103,8 +108,10 @@ void fill_trim(Fill *fill) {
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
         if (must_stay(fill, segment))
             continue;
-        if (!extents_has(&fill->persist.saved, segment->offset))
+        if (!is_saved(fill, segment)) {
             extents_remove(&fill->held, segment->offset, segment->end);
+            extents_add_all(&fill->held, &fill->persist.saved);
+        }
         segments_drop(&fill->segments, segment);
     }
 }
@@ -324,6 +331,7 @@ void reader_take_place(Reader *reader, Reader *other) {
     reader->fill = fill;
     other->fill = NULL;
     reader->failed = other->failed;
+    reader->may_be_poisoned = other->may_be_poisoned;
     reader->trouble = other->trouble;
     reader->origin = other->origin;
     reader->asks_peers = other->asks_peers;

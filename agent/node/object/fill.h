@@ -47,6 +47,7 @@ typedef struct {
     Hasher *hasher; /* while the verdict is pending */
     int64_t position;
     const Reader *maker; /* the client whose own fetch is the fill's only source so far */
+    bool is_void; /* peers' bytes were wrong and are gone; only the maker's fetches may feed it */
     Culprit *suppliers;
     size_t supplier_count;
     size_t supplier_capacity;
@@ -114,6 +115,7 @@ struct Reader {
     int64_t searched_for; /* one past the hole that peers were last asked about */
     bool reads_all;
     bool failed;
+    bool may_be_poisoned; /* it was given part of a body that has turned out wrong */
     OriginTrouble trouble;
     Outlook outlook;
     bool had_standby;

@@ -121,7 +121,9 @@ void persist_write(Fill *fill, Segment *segment) {
     segment->state = SEGMENT_CLOSED;
     if (persist->state != PERSIST_WANTED && persist->state != PERSIST_ON)
         return;
-    if (persist->reach != STORE_IN_REACH)
+    /* The store's chunks must not overlap, and this may have come while they were set aside. */
+    if (persist->reach != STORE_IN_REACH ||
+        extents_next_held(&persist->saved, segment->offset) < segment->end)
         return;
     if (extents_size(&fill->held) > fill->node->config.object_size_max) {
         stop(fill, PERSIST_OFF);
@@ -190,6 +192,14 @@ void persist_lose(Fill *fill) {
         list_remove(&op->owner_member);
 }
 
+void persist_cut_back(Fill *fill, int64_t end) {
+    stop(fill, PERSIST_STOPPED);
+    extents_remove(&fill->persist.saved, end, ENDLESS);
+    extents_remove(&fill->persist.set_aside, end, ENDLESS);
+    segments_cut_back(&fill->segments, end);
+    fill_recount(fill);
+}
+
 static void on_read(StoreOp *op);
 
 static void read_from(Fill *fill, const Extents *stored, Extent range, bool for_peer) {
@@ -232,7 +242,12 @@ static void on_read(StoreOp *op) {
             int64_t end = chunk->offset + (int64_t)chunk->data.size;
             if (!is_stored(persist, chunk->offset) || end > fill->record.length)
                 continue;
-            segments_insert(&fill->segments, chunk->offset, chunk->data);
+            /* The fill may have been cut back within the chunk. */
+            end = min64(end, max64(extents_next_gap(&persist->saved, chunk->offset),
+                                   extents_next_gap(&persist->set_aside, chunk->offset)));
+            segments_insert(
+                &fill->segments, chunk->offset,
+                (Slice){chunk->data.blob, chunk->data.data, (size_t)(end - chunk->offset)});
             extents_add(&fill->held, chunk->offset, end);
             has_first |= chunk->offset <= op->offset && op->offset < end;
         }

@@ -22,6 +22,8 @@ void persist_read_ahead(Fill *fill, const Reader *reader);
 
 /* The store no longer has it. */
 void persist_lose(Fill *fill);
+/* Forgets every byte from `end` on, in memory too, and stores no more. */
+void persist_cut_back(Fill *fill, int64_t end);
 /* Removes it from the store. */
 void persist_discard(Fill *fill);
 void persist_delete(Entry *entry, int64_t key);

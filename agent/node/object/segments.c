@@ -104,6 +104,17 @@ void segments_drop(Segments *segments, Segment *segment) {
     free(segment);
 }
 
+void segments_cut_back(Segments *segments, int64_t end) {
+    LIST_EACH (segment, &segments->list, Segment, member) {
+        if (segment->offset >= end) {
+            segments_drop(segments, segment);
+        } else if (segment->end > end) {
+            segment->end = end;
+            segment->state = SEGMENT_CLOSED;
+        }
+    }
+}
+
 void segment_close(Segments *segments, Segment *segment) {
     segment->state = SEGMENT_CLOSED;
     if (segment_is_full(segment))

@@ -36,6 +36,8 @@ void segments_write(Segments *segments, int64_t offset, const uint8_t *data, siz
 /* Adds those bytes of a whole blob that are not there yet, by reference if none is. */
 void segments_insert(Segments *segments, int64_t offset, Slice data);
 void segments_drop(Segments *segments, Segment *segment);
+/* Drops every byte from `end` on. */
+void segments_cut_back(Segments *segments, int64_t end);
 
 bool segment_is_full(const Segment *segment);
 /* Gives back unused room. */

@@ -30,6 +30,10 @@ int64_t verify_frontier(const Fill *fill) {
     return fill->record.verified ? ENDLESS : is_pending(fill) ? fill->verification.position : 0;
 }
 
+void verify_note_poisoning(const Entry *entry) {
+    routes_add(&entry->node->poisoned, &entry->item.key, 0, node_now(entry->node), sizeof(Route));
+}
+
 bool verify_forbids_resuming(const Entry *entry, const Fields *request) {
     const char *range = fields_get(request, "Range");
     return range && !span_starts(span_of(range), "bytes=0-") &&
@@ -69,25 +73,61 @@ void verify_expect(Fill *fill, const Digest *digest) {
 
 static void shun_suppliers(Fill *fill) {
     fill->node->mismatches++;
-    LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (reader->http && reader->reads_all && reader->position > 0)
-            routes_add(&fill->node->poisoned, &fill->entry->item.key, 0, node_now(fill->node),
-                       sizeof(Route));
-    }
+    LIST_EACH (reader, &fill->readers, Reader, member)
+        reader->may_be_poisoned |= reader->failed && reader->reads_all && reader->position > 0;
     for (size_t i = 0; i < fill->verification.supplier_count; i++)
         peers_shun(&fill->node->overlay.peers, &fill->verification.suppliers[i]);
+}
+
+/* An origin whose client has had only bytes that this origin has sent too, or NULL. */
+static const Feed *sound_origin(const Fill *fill) {
+    LIST_EACH (source, &fill->sources, Feed, member) {
+        const Reader *client = source->sponsor;
+        if (client && !client->failed && source->vouched == source->position &&
+            client->position <= source->position && source->end >= reader_end(client))
+            return source;
+    }
+    return NULL;
+}
+
+/* The fill has wrong bytes. Every reader fails, but for one whose own fetch can simply go on: its
+ * URL may have expired since. */
+static void condemn(Fill *fill, const char *cause) {
+    const Feed *origin =
+        fill->record.tainted && fill->entry->digest.kind ? sound_origin(fill) : NULL;
+    if (!origin) {
+        fill_condemn(fill, cause);
+        return;
+    }
+    hasher_free(&fill->verification.hasher);
+    fill->verification.maker = origin->sponsor;
+    fill->verification.is_void = true;
+    fill->record.kept_home = true;
+    fill->failure = failure_of(502, "changed", "%s", cause);
+    fill_retire(fill);
+    persist_cut_back(fill, origin->position);
+    LIST_EACH (reader, &fill->readers, Reader, member) {
+        if (reader != origin->sponsor)
+            reader_fail(reader);
+    }
+}
+
+/* Whether the client has had so much that the wrong bytes are all but surely among it, and would
+ * wait long for the origin to show that. */
+static bool is_past_saving(const Reader *reader) {
+    return reader->position > VERIFY_FIRST_MAX &&
+           reader->fill->record.length - reader->position <= CHUNK_SIZE;
 }
 
 static void reject(Fill *fill) {
     static const char cause[] = "The body does not have the digest that its origin gives.";
     if (fill->record.tainted) {
+        condemn(fill, cause);
         shun_suppliers(fill);
-/* A client has by now been given all but the last bytes, and so the wrong ones too. */
-LIST_EACH (reader, &fill->readers, Reader, member) {
-if (reader->retry == RETRY_ALLOWED)
-reader->retry = RETRY_BARRED;
-}
-fill_condemn(fill, cause);
+        LIST_EACH (reader, &fill->readers, Reader, member) {
+            if (reader->retry == RETRY_ALLOWED && is_past_saving(reader))
+                reader->retry = RETRY_BARRED;
+        }
         return;
     }
     /* The origin's own bytes win over its digest, for the client that asked it. */
@@ -153,8 +193,23 @@ void verify_note_supplier(Fill *fill, PeerRef ref, int64_t hops) {
     verification->suppliers[verification->supplier_count++] = supplier;
 }
 
-bool verify_agrees(Fill *fill, const Feed *source, const uint8_t *data, size_t size) {
+/* Whether each byte of the range is either new, or in memory to be compared. */
+static bool can_compare(const Fill *fill, int64_t start, int64_t end) {
+    int64_t held = extents_next_held(&fill->held, start);
+    while (held < end && segments_find(&fill->segments, held))
+        held = extents_next_held(&fill->held, segments_next_gap(&fill->segments, held));
+    return held >= end;
+}
+
+static bool is_heir(const Fill *fill, const Feed *source) {
+    return fill->verification.is_void && source->sponsor &&
+           source->sponsor == fill->verification.maker;
+}
+
+bool verify_agrees(Fill *fill, Feed *source, const uint8_t *data, size_t size) {
     int64_t end = source->position + (int64_t)size;
+    if (fill->verification.is_void && !is_heir(fill, source))
+        return false;
     bool agrees = true;
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
         int64_t from = max64(segment->offset, source->position);
@@ -163,10 +218,16 @@ bool verify_agrees(Fill *fill, const Feed *source, const uint8_t *data, size_t s
         Slice held = segment_slice(segment, from, end);
         agrees = agrees && memcmp(held.data, data + (from - source->position), held.size) == 0;
     }
-    if (agrees)
+    if (agrees) {
+        if (source->vouched == source->position && can_compare(fill, source->position, end))
+            source->vouched = end;
         return true;
-    if (source->kind == SOURCE_ORIGIN || fill->record.tainted)
-        fill_condemn(fill, "Two sources of the file contradict each other.");
+    }
+    bool was_void = fill->verification.is_void;
+    if (was_void)
+        fill_condemn(fill, "The origin contradicts itself.");
+    else if (source->kind == SOURCE_ORIGIN || fill->record.tainted)
+        condemn(fill, "Two sources of the file contradict each other.");
     if (source->kind == SOURCE_PEER && !fill->record.tainted) {
         const Peer *peer = peers_find(&fill->node->overlay.peers, source->peer);
         fill->node->mismatches++;
@@ -176,5 +237,6 @@ bool verify_agrees(Fill *fill, const Feed *source, const uint8_t *data, size_t s
                (source->kind == SOURCE_ORIGIN || fill->verification.supplier_count == 1)) {
         shun_suppliers(fill);
     }
-    return false;
+    /* The bytes that it contradicted may be gone now. */
+    return !was_void && is_heir(fill, source) && verify_agrees(fill, source, data, size);
 }

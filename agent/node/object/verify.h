@@ -22,9 +22,11 @@ void verify_reset(Fill *fill);
 void verify_note_supplier(Fill *fill, PeerRef peer, int64_t hops);
 /* False if the bytes contradict some that the fill has. Whoever contradicts the origin is shunned.
  */
-bool verify_agrees(Fill *fill, const Feed *source, const uint8_t *data, size_t size);
+bool verify_agrees(Fill *fill, Feed *source, const uint8_t *data, size_t size);
 
 /* Bytes below this have been hashed, so none that is lost may be brought in again. */
 int64_t verify_frontier(const Fill *fill);
 /* Whether the request would add to a beginning that has just turned out to be wrong. */
 bool verify_forbids_resuming(const Entry *entry, const Fields *request);
+/* A client is left with bytes that may be wrong, so the above holds for a while. */
+void verify_note_poisoning(const Entry *entry);

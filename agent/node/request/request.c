@@ -55,6 +55,8 @@ void request_abort(Request *request) {
         request_abort(request->retry.attempt);
     if (request->resumes)
         retry_on_end(request);
+    if (request->client && request->reader.may_be_poisoned)
+        verify_note_poisoning(request->entry);
     stop_watching(request);
     forward_cancel(request);
     origin_fetch_cancel(&request->reader.spare_fetch);
@@ -230,7 +232,12 @@ static bool is_ready(Reader *reader) {
 /* With no origin to fall back on, half a body is worse than a clear refusal. */
 static void give_up_unless_covered(Request *request) {
     Reader *reader = &request->reader;
-    if (has_origin_behind_it(reader) || reader->outlook.is_covered)
+    /* An origin that would not continue the copy is asked afresh, before a silent peer is waited
+     * for. */
+    bool was_refused = reader->trouble && span_is(span_of(reader->fill->failure.detail), "changed");
+    if (was_refused && !reader->outlook.is_fed)
+        reader_fail(reader);
+    if (reader->failed || has_origin_behind_it(reader) || reader->outlook.is_covered)
         return;
     int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
     if (node_now(request->node) < deadline)

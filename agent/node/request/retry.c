@@ -62,7 +62,8 @@ static void follow_redirect(const Request *request, HttpRequest *http) {
 bool retry_is_due(Request *request, HttpRequest *http) {
     Reader *reader = &request->reader;
     Retry *retry = &request->retry;
-    bool is_wanted = reader->retry == RETRY_WANTED || (reader->failed && reader->retry == RETRY_ALLOWED);
+    bool is_wanted =
+        reader->retry == RETRY_WANTED || (reader->failed && reader->retry == RETRY_ALLOWED);
     if (!is_wanted)
         return false;
     /* An origin that breaks off is the client's to see, as it would be without the agent. */
@@ -93,8 +94,11 @@ void retry_begin(Request *request, Request *attempt) {
     attempt->resumes = request;
     attempt->spoiled_key = fill->key;
     attempt->avoids_copies = retry->failures || request->reader.spare_fetch;
+    /* Other peers may be passing the same lie on, so only the origin is asked. */
+    retry->relays_next |= request->reader.may_be_poisoned;
     /* A copy on a slow disk is sound, and is not to be replaced. */
-    attempt->is_relayed = retry->location || retry->relays_next || fill->persist.reach != STORE_IN_REACH;
+    attempt->is_relayed =
+        retry->location || retry->relays_next || fill->persist.reach != STORE_IN_REACH;
     if (!attempt->is_relayed)
         attempt->entry = entry_retain(request->entry);
     if (request->reader.spare_fetch)
@@ -196,6 +200,11 @@ static void seek_next(Request *attempt) {
 
 static CatchUp differs(Request *attempt) {
     bool origin_differs = attempt->reply.basis == BASIS_ORIGIN && attempt->origin_status < 300;
+    /* The difference may lie in what a peer has added, so the origin alone is asked next. */
+    if (origin_differs && attempt->reader.fill->record.tainted) {
+        attempt->resumes->retry.relays_next = true;
+        origin_differs = false;
+    }
     attempt->retry.outcome = origin_differs ? ATTEMPT_DIFFERS : ATTEMPT_FAILED;
     return CATCH_UP_FAILED;
 }
