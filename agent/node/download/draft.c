@@ -103,6 +103,18 @@ void draft_start_over(Draft *draft, const PlanReader *reader, PlanSource *foreig
         foreign->state = SOURCE_STOPPED;
 }
 
+void draft_pause(Draft *draft, SourceKind kind, const char *reason) {
+    draft_add(draft, ACTION_PAUSE, NULL, NULL, reason)->value = kind;
+    draft->has_paused[kind] = true;
+}
+
+int64_t draft_paused_until(const Draft *draft, SourceKind kind) {
+    const Snapshot *in = draft->in;
+    if (draft->has_paused[kind])
+        return in->now + CHALLENGE_PAUSE_MIN;
+    return kind == SOURCE_PEER ? in->lessons.peer_pause.until : in->lessons.origin_pause.until;
+}
+
 bool draft_waits_until(Draft *draft, int64_t time) {
     if (time <= draft->in->now)
         return false;

@@ -12,6 +12,7 @@ typedef struct {
     int capacity;
     Advertised advertised;
     bool has_searched;
+    bool has_paused[2]; /* challenges, by SourceKind */
     int64_t wake_at;
 } Draft;
 
@@ -42,6 +43,9 @@ void draft_set_role(Draft *draft, PlanSource *source, SourceRole role, int64_t a
 /* Has the reader's sponsor start over, or if `foreign` is not NULL, that source's sponsor. */
 void draft_start_over(Draft *draft, const PlanReader *reader, PlanSource *foreign,
                       const char *reason);
+/* No source of this kind is to challenge for a while, starting with this very plan. */
+void draft_pause(Draft *draft, SourceKind kind, const char *reason);
+int64_t draft_paused_until(const Draft *draft, SourceKind kind);
 /* Returns whether the time lies ahead, and then has the planner run again at it. */
 bool draft_waits_until(Draft *draft, int64_t time);
 

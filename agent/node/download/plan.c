@@ -69,9 +69,9 @@ static void supply(Draft *draft, const PlanReader *reader) {
 
     if (!draft_challenger(draft))
         rule_contest_open(draft, reader, source);
-    if (!reader->is_client || source->kind != SOURCE_PEER)
+    if (!reader->is_client)
         return;
-    if (!draft_challenger(draft))
+    if (source->kind == SOURCE_PEER && !draft_challenger(draft))
         rule_gaps_share_out(draft, reader);
     rule_way_back_prepare(draft, reader);
 }

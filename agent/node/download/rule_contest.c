@@ -133,10 +133,6 @@ static Verdict judge_origin(const Draft *draft, const PlanReader *reader, const 
     return has_caught_up || is_foreign ? VERDICT_WON : VERDICT_OPEN;
 }
 
-static void pause_challenges(Draft *draft, SourceKind kind, const char *reason) {
-    draft_add(draft, ACTION_PAUSE, NULL, NULL, reason)->value = kind;
-}
-
 static void reinstate_defenders(Draft *draft) {
     DRAFT_EACH(source, draft) {
         if (source->role == ROLE_DEFENDER)
@@ -160,7 +156,7 @@ static void crown(Draft *draft, const PlanReader *reader, PlanSource *winner, bo
     reinstate_defenders(draft);
     if (winner->kind == SOURCE_PEER)
         return;
-    pause_challenges(draft, SOURCE_PEER, "the origin has won");
+    draft_pause(draft, SOURCE_PEER, "the origin has won");
     if (takes_lead && !follows_anyone(draft)) {
         draft_add(draft, ACTION_TAKE_LEAD, NULL, NULL, "the deputy has won");
         draft->advertised = ADVERTISED_AS_FETCHER;
@@ -172,7 +168,7 @@ static void dismiss(Draft *draft, PlanSource *loser, const PlanSource *defender)
      * fetchers must still come to one, so a leader that lags is only left for a moment. */
     bool meets_origin = defender->kind == SOURCE_ORIGIN;
     if (!meets_origin || loser->follows)
-        pause_challenges(draft, loser->kind, "the challenger has lost");
+        draft_pause(draft, loser->kind, "the challenger has lost");
     draft_stop(draft, loser, meets_origin && loser->follows ? STOP_UNNEEDED : STOP_BEATEN,
                "it has not kept its promise");
     reinstate_defenders(draft);
@@ -222,7 +218,7 @@ void rule_contest_judge(Draft *draft) {
     } else if (verdict == VERDICT_LOST) {
         dismiss(draft, challenger, defender);
     } else if (verdict == VERDICT_VOID) {
-        pause_challenges(draft, SOURCE_ORIGIN, "the peers are quick enough");
+        draft_pause(draft, SOURCE_ORIGIN, "the peers are quick enough");
         draft_stop(draft, challenger, STOP_UNNEEDED, "the peers are quick enough");
         reinstate_defenders(draft);
     }
@@ -263,7 +259,7 @@ static void settle_pair(Draft *draft, const PlanReader *reader, PlanSource *a, P
     if (!source_can_replace(draft->in, kept, aim, surplus))
         return;
     draft_set_role(draft, kept, kept->role, aim, "it takes over");
-    draft_stop(draft, surplus, STOP_UNNEEDED, "another brings the same bytes");
+    rule_way_back_release(draft, surplus, STOP_UNNEEDED, "another brings the same bytes");
 }
 
 static bool is_settled_on(const Snapshot *in, const PlanSource *source, const PlanReader *reader) {
@@ -317,7 +313,7 @@ static bool is_worth_trying(const Snapshot *in, const PlanReader *reader, const 
 
 static void challenge_origin(Draft *draft, const PlanReader *reader, PlanSource *origin) {
     const Snapshot *in = draft->in;
-    if (draft_waits_until(draft, in->lessons.peer_pause.until) && !is_mute(in, origin))
+    if (draft_waits_until(draft, draft_paused_until(draft, SOURCE_PEER)) && !is_mute(in, origin))
         return;
     const PlanOffer *offer = rule_gaps_best_offer(draft, reader, LAN_RATE_GUESS);
     if (!offer || !is_worth_trying(in, reader, offer, origin))
@@ -378,7 +374,7 @@ static void challenge_peers(Draft *draft, const PlanReader *reader, PlanSource *
     if (reader->origin == ACCESS_OWN_FETCH || reader->is_queued || !reader_is_hungry(reader))
         return;
     bool are_slow = are_slower_than_origin(draft, reader, current);
-    if (!is_behind_fetcher(in, current) && in->now >= in->lessons.peer_pause.until) {
+    if (!is_behind_fetcher(in, current) && in->now >= draft_paused_until(draft, SOURCE_PEER)) {
         const PlanOffer *offer = rule_gaps_best_offer(draft, reader, origin_share(in));
         bool promises = offer && are_slow && offer->rate == RATE_UNKNOWN;
         if (promises || (offer && is_proven_better(reader, offer, current))) {
@@ -386,7 +382,8 @@ static void challenge_peers(Draft *draft, const PlanReader *reader, PlanSource *
             return;
         }
     }
-    if (!are_slow || reader->origin != ACCESS_NOW || in->now < in->lessons.origin_pause.until)
+    if (!are_slow || reader->origin != ACCESS_NOW ||
+        in->now < draft_paused_until(draft, SOURCE_ORIGIN))
         return;
     if (in->has_successor && in->readers[reader->sponsor].may_start_over) {
         draft_start_over(draft, reader, NULL, "a later response is arriving in the room");

@@ -21,6 +21,10 @@ static bool has_better_origin(const Draft *draft, const PlanSource *source,
     DRAFT_EACH(other, draft) {
         if (other == source || other->kind != SOURCE_ORIGIN || other->state != SOURCE_FEEDING)
             continue;
+        /* Another client's fetch may break, and a challenger may lose, after the URL has expired.
+         */
+        if (other->sponsor != source->sponsor || other->role == ROLE_CHALLENGER)
+            continue;
         if (source->position <= other->position && other->position <= reader->hole &&
             other->end >= source->end)
             return true;
@@ -75,6 +79,8 @@ static void review(Draft *draft, PlanSource *standby) {
     const Snapshot *in = draft->in;
     PlanSource *other = other_origin_of(draft, standby);
     if (other && has_started_over(other, standby)) {
+        if (other->role == ROLE_CHALLENGER)
+            draft_pause(draft, SOURCE_ORIGIN, "the standby is further on");
         draft_stop(draft, other, STOP_UNNEEDED, "the standby is further on");
         other = NULL;
     }
