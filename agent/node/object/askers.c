@@ -52,8 +52,9 @@ void askers_note_company(const Entry *entry) {
         if (!peer || asker->rank == RANK_LAST || now - asker->asked_at >= COMPANY_TIME)
             continue;
         node->company_until = now + COMPANY_TIME;
+        /* A peer may draw a better rank until our query reaches it, and its own must come back. */
         node->company_delay =
-            min64(estimate_mean(&peer->answer_time, 0) / 2 + COMPANY_DELAY_MIN, ORIGIN_HOLD_SAFE);
+            min64(estimate_mean(&peer->answer_time, 0) + COMPANY_DELAY_MIN, ORIGIN_HOLD_SAFE);
     }
 }
 
