@@ -44,7 +44,7 @@ struct Node {
     int64_t next_key;
     PortalWatch portals;
     Routes redirects;
-    Routes disputed; /* IDs for which the origin has just contradicted a peer's copy */
+    Routes disputed; /* IDs just changed at the origin, of which peers may have old copies */
     Routes poisoned; /* IDs of which a client has just been given a wrong beginning */
 
     List requests;
@@ -57,7 +57,7 @@ struct Node {
     PrefixKey prefix_key;
     Routes url_kinds;
     int64_t company_until;   /* while peers keep asking for what we ask for, */
-    int64_t company_delay;   /* and how long their queries take to get here */
+    int64_t company_delay;   /* and how long it takes to hear of them all */
     Estimate origin_answers; /* the time to a head */
     int64_t uplink_rate;     /* bytes a second, as last seen */
 

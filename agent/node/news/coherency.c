@@ -41,6 +41,8 @@ void coherency_on_change(Node *node, const Url *url, bool discreet) {
     Id id = entry_id_of(url, NULL);
     Id guid = env_random_id(node->env);
     invalidate_all(node, &id);
+    /* The entry may not last, and a peer that the news misses still offers the old version. */
+    routes_add(&node->disputed, &id, 0, node_now(node), sizeof(Route));
     if (!node_keeps_home(node, url_bare_host(url)))
         tell(node, &(PeerMessage){.guid = wire_id(&guid), .id = wire_id(&id)},
              discreet || url->secure);
