@@ -1,8 +1,9 @@
 cmocka = dependency('cmocka')
-room = static_library('room', 'unit/room.c', dependencies: host)
+room = static_library('room', 'unit/room.c', 'unit/room_client.c', 'unit/room_origin.c',
+  dependencies: host)
 
 # The longest test starts first, so that the others run beside it.
-foreach name : ['base', 'campus', 'chaos', 'decompress', 'http', 'limits', 'lines', 'lookup',
+foreach name : ['base', 'campus', 'chaos', 'classroom', 'decompress', 'http', 'limits', 'lines', 'lookup',
     'memory', 'packages', 'race']
   test(name, executable('test_' + name, 'unit/test_@0@.c'.format(name), link_with: room,
       dependencies: [host, cmocka]),
