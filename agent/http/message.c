@@ -153,3 +153,8 @@ Span http_media_type(const Fields *fields) {
 bool http_status_is_redirect(int status) {
     return (status >= 301 && status <= 303) || status == 307 || status == 308;
 }
+
+bool http_request_is_from_browser(const Fields *request) {
+    return span_starts(span_of(fields_get(request, "User-Agent")), "Mozilla") ||
+           fields_get(request, "Origin") || fields_get(request, "Sec-Fetch-Mode");
+}

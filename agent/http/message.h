@@ -49,6 +49,8 @@ const char *http_response_framing(const HttpResponse *response, bool answers_hea
                                   int64_t *length);
 
 bool http_status_has_body(int status);
+/* By its fields. A web page can change `User-Agent`, but not `Origin` or `Sec-Fetch-Mode`. */
+bool http_request_is_from_browser(const Fields *request);
 /* Whether a client would follow its Location. */
 bool http_status_is_redirect(int status);
 /* For the statuses that the agent itself gives. */

@@ -162,6 +162,9 @@ TEST(a_download_that_goes_on_renews_its_offers) {
     assert_false(scene_does(&scene, ACTION_SEARCH));
     scene.in.searched_at = NOW - OFFER_RENEWAL - 10;
     assert_true(scene_does(&scene, ACTION_SEARCH));
+    scene.in.is_anonymous = true;
+    assert_false(scene_does(&scene, ACTION_SEARCH));
+    scene.in.is_anonymous = false;
     origin->delivered_at = NOW - OFFER_RENEWAL;
     assert_false(scene_does(&scene, ACTION_SEARCH));
 }
@@ -214,7 +217,8 @@ static PlanSource *overtaken_origin(Scene *scene, int64_t held, SourceRole role)
 TEST(an_origin_is_dropped_for_a_whole_copy_and_kept_beside_a_part) {
     Scene scene;
     assert_true(scene_stops(&scene, overtaken_origin(&scene, LENGTH, ROLE_MAIN), STOP_UNNEEDED));
-    const PlanSource *origin = overtaken_origin(&scene, LENGTH / 2, ROLE_MAIN);
+    PlanSource *origin = overtaken_origin(&scene, LENGTH / 2, ROLE_MAIN);
+    scene.readers[0].position = 0;
     assert_true(scene_gives_role(&scene, origin, ROLE_STANDBY));
     assert_int_equal(scene_limit(&scene, origin), 0);
 }
@@ -256,8 +260,10 @@ TEST(a_standby_takes_over_when_the_origin_refuses_a_new_request) {
     scene.offers[0].rate = 1;
     scene.readers[0].expires_at = NOW;
     assert_true(scene_starts(&scene, NULL, ROLE_MAIN));
-    scene.in.offer_count = 0;
+    scene.sources[0].position = MIB - 2 * RACE_LEAD;
+    assert_true(scene_gives_role(&scene, standby, ROLE_MAIN) && scene_waits(&scene));
     scene.readers[0].origin = ACCESS_NEVER;
+    scene.in.offer_count = 0;
     assert_true(scene_gives_role(&scene, standby, ROLE_MAIN) && scene_waits(&scene));
 }
 

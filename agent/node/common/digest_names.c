@@ -58,7 +58,7 @@ static bool may_inherit(const Url *from, const Url *target, const Fields *reques
     text_add_hex(&hex, digest->bytes, digest_size(digest->kind));
     bool names_it = memmem(target->path.data, target->path.size, hex.data, hex.size);
     text_deinit(&hex);
-    bool is_browser = span_starts(span_of(fields_get(request, "User-Agent")), "Mozilla");
+    bool is_browser = http_request_is_from_browser(request);
     return names_it || (span_has(target->path, '?') && !is_browser);
 }
 

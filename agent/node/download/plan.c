@@ -105,6 +105,9 @@ static bool nears_unknown_bytes(const Snapshot *in, const PlanReader *reader) {
 /* Offers expire, and peers gain and lose bytes, so a download that goes on asks again. */
 static void renew_offers(Draft *draft) {
     const Snapshot *in = draft->in;
+    /* Asking again and again for one object would show who an anonymous asker is. */
+    if (in->is_anonymous)
+        return;
     if (!in->rank || in->now - in->searched_at < QUERY_REPEAT_MIN || draft->has_searched)
         return;
     READER_EACH(reader, in) {

@@ -128,6 +128,7 @@ typedef struct {
     int64_t now;
     uint64_t chance;
     bool prefers_uplink;
+    bool is_anonymous;
 
     /* The fill */
     const Extents *held;

@@ -241,6 +241,7 @@ void snapshot_take(TakenSnapshot *taken, Fill *fill) {
         .now = node_now(node),
         .chance = driver_state_of(fill)->chance,
         .prefers_uplink = node_prefers_uplink(node),
+        .is_anonymous = node->anonymous_only,
         .held = &fill->held,
         .length = fill->record.length,
         .is_spliceable = fill_is_spliceable(fill),

@@ -72,6 +72,7 @@ typedef struct {
     int64_t given_at_switch; /* to the last one that succeeded */
     int64_t not_before;
     int failures; /* in a row */
+    bool origin_differs;
     bool relays_next;
     char *location; /* to which the last attempt was redirected */
     int redirects;

@@ -370,6 +370,13 @@ static void settle(Request *request) {
     fill_wake(reader->fill);
 }
 
+/* Nothing stands in for an origin whose certificate is bad, nor for an attempt's redirect. */
+static bool is_final(const Request *request) {
+    if (request->resumes && (!request->reuses || request->retry.outcome == ATTEMPT_REDIRECTED))
+        return true;
+    return strcmp(request->failure.detail, "tls") == 0;
+}
+
 static void race(Request *request) {
     Reader *reader = &request->reader;
     if (reader->spare_fetch)
@@ -399,8 +406,7 @@ static void race(Request *request) {
         request->origin_asked = false;
     }
 
-    /* Nothing stands in for an origin whose certificate is bad. */
-    if (request->failure.status && strcmp(request->failure.detail, "tls") == 0) {
+    if (request->failure.status && is_final(request)) {
         if (!request->queued_behind)
             fail(request, &request->failure);
         return;

@@ -19,8 +19,17 @@ void retry_allow(Request *request) {
 }
 
 void retry_note_given(Request *request, Slice data) {
-    if (request->retry.keeps_hash)
-        prefix_add(&request->retry.given, &request->node->prefix_key, data.data, data.size);
+    Retry *retry = &request->retry;
+    if (!retry->keeps_hash)
+        return;
+    prefix_add(&retry->given, &request->node->prefix_key, data.data, data.size);
+    /* The old fill has carried on since the attempts failed, and the origin may have recovered. */
+    bool has_moved_on = retry->given.size - retry->given_at_start >= READ_AHEAD_ORIGIN;
+    if (request->reader.retry == RETRY_BARRED && has_moved_on && !retry->origin_differs) {
+        request->reader.retry = RETRY_ALLOWED;
+        retry->failures = 0;
+        retry->given_at_start = retry->given.size;
+    }
 }
 
 /* The parts of the body that the reply is made of, in its order. */
@@ -47,16 +56,24 @@ static void ask_for_parts(const Request *request, Fields *fields) {
     free(range);
 }
 
-/* As a client would, it keeps its credentials from another host. */
+/* Another origin is told nothing that could be a credential. */
 static void follow_redirect(const Request *request, HttpRequest *http) {
+    static const char *const harmless[] = {"User-Agent", "Accept", "Accept-Encoding", "Range",
+                                           "Via"};
     Url url;
     free(http->target);
     http->target = alloc_string(request->retry.location);
     url_parse(&url, span_of(http->target));
-    if (!url_same_origin(&url, &request->url)) {
-        fields_remove(&http->fields, "Authorization");
-        fields_remove(&http->fields, "Cookie");
+    if (url_same_origin(&url, &request->url))
+        return;
+    Fields kept = {0};
+    for (size_t i = 0; i < http->fields.count; i++) {
+        const Field *field = &http->fields.items[i];
+        if (span_is_any(field->name, harmless, COUNT_OF(harmless)))
+            fields_add_span(&kept, field->name, field->value);
     }
+    fields_deinit(&http->fields);
+    http->fields = kept;
 }
 
 bool retry_is_due(Request *request, HttpRequest *http) {
@@ -113,6 +130,19 @@ bool retry_is_outrun(const Request *request) {
     return gained > retry->attempt->retry.given.size + READ_AHEAD_ORIGIN;
 }
 
+/* The client never sees the redirect. A browser would take another origin's body for the first
+ * one's, and let that site's scripts read it. So the attempt leaves the client's origin only for
+ * a package manager, which would follow too, and checks the digest itself. */
+static bool may_follow(const Request *attempt, const Url *target) {
+    const Request *request = attempt->resumes;
+    if (attempt->url.secure && !target->secure)
+        return false;
+    if (url_same_origin(target, &request->url))
+        return true;
+    return request->reader.fill->record.by_digest &&
+           !http_request_is_from_browser(&request->http.fields);
+}
+
 bool retry_takes_head(Request *attempt, const OriginHead *head) {
     Retry *retry = &attempt->resumes->retry;
     const char *location = fields_get(&head->response.fields, "Location");
@@ -123,7 +153,7 @@ bool retry_takes_head(Request *attempt, const OriginHead *head) {
     Text resolved = {0};
     Url url;
     url_resolve(&attempt->url, span_of(location), &resolved);
-    bool is_sound = !url_parse(&url, text_span(&resolved)) && (url.secure || !attempt->url.secure);
+    bool is_sound = !url_parse(&url, text_span(&resolved)) && may_follow(attempt, &url);
     if (is_sound && retry->redirects++ < RETRY_REDIRECTS_MAX) {
         free(retry->location);
         retry->location = text_take(&resolved);
@@ -167,9 +197,12 @@ static bool fits_head(const Request *attempt) {
         return false;
     if (ours->by_digest || validators_agree(&ours->response.fields, &theirs->response.fields))
         return true;
+    const Fields *asked = &request->http.fields;
+    if (fields_get(asked, "If-Match") || fields_get(asked, "If-Unmodified-Since"))
+        return false;
     /* The client has earlier bytes, which we cannot compare, and was told that these continue
      * them. */
-    if (request->reply.status == 206 && fields_get(&request->http.fields, "If-Range"))
+    if (request->reply.status == 206 && fields_get(asked, "If-Range"))
         return fields_get(&ours->response.fields, "Last-Modified") &&
                have_alike(ours, theirs, "Last-Modified");
     return attempt->reply.basis == BASIS_ORIGIN || theirs->checked_at >= ours->checked_at;
@@ -245,6 +278,7 @@ void retry_on_end(Request *attempt) {
     assert(retry->attempt == attempt);
     retry->attempt = NULL;
     AttemptOutcome outcome = attempt->retry.outcome;
+    retry->origin_differs |= outcome == ATTEMPT_DIFFERS;
     bool timed_out = attempt->failure.status == 504;
     if (outcome == ATTEMPT_DIFFERS || timed_out)
         retry->failures = RETRY_ATTEMPTS_MAX;

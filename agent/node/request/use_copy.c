@@ -113,7 +113,8 @@ bool use_copy(Request *request, Fill *fill, Basis basis) {
     request->reply.basis = basis;
     bool is_only_offered =
         fill->persist.state == PERSIST_WANTED && !fill->held.count && list_is_empty(&fill->sources);
-    request->reply.from_peer = !parts.count && is_only_offered && !list_is_empty(&fill->entry->offers);
+    request->reply.from_peer =
+        !parts.count && is_only_offered && !list_is_empty(&fill->entry->offers);
     reply_from_record(request, &fill->record, status, &parts);
     attach(request, fill, first);
     if (!held && !request->miss)

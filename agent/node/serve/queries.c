@@ -153,7 +153,8 @@ void queries_decline(Entry *entry) {
         return;
     if (entry_is_shared(entry) || !list_is_empty(&entry->watchers))
         return;
-    entry->declined_at = node_now(entry->node);
+    /* Those who ask later are told too, but only if they have all seen our query anyway. */
+    entry->declined_at = entry->directed ? 0 : node_now(entry->node);
     LIST_EACH (asker, &entry->askers, Asker, member) {
         if (asker->answered && asker->rank > entry->rank && asker->rank != RANK_LAST)
             decline(entry, asker);
