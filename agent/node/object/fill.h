@@ -47,7 +47,7 @@ typedef struct {
     Hasher *hasher; /* while the verdict is pending */
     int64_t position;
     const Reader *maker; /* the client whose own fetch is the fill's only source so far */
-    bool is_void; /* peers' bytes were wrong and are gone; only the maker's fetches may feed it */
+    bool is_void;        /* no verdict can come, so only the maker's fetches may feed it */
     Culprit *suppliers;
     size_t supplier_count;
     size_t supplier_capacity;

@@ -90,26 +90,40 @@ static const Feed *sound_origin(const Fill *fill) {
     return NULL;
 }
 
-/* The fill has wrong bytes. Every reader fails, but for one whose own fetch can simply go on: its
- * URL may have expired since. */
-static void condemn(Fill *fill, const char *cause) {
+/* Whether the bytes before `end` can be hashed anew, with some hope of another verdict. */
+static bool can_verify_again(const Fill *fill, int64_t end) {
+    return segments_next_gap(&fill->segments, 0) >= end && extents_end(&fill->held) > end;
+}
+
+/* The fill has wrong bytes. If a client's own fetch can simply go on, the fill is cut back to it,
+ * since the URL may have expired. Returns that fetch, or NULL if every reader has failed. */
+static const Feed *condemn(Fill *fill, const char *cause) {
+    Verification *verification = &fill->verification;
     const Feed *origin =
         fill->record.tainted && fill->entry->digest.kind ? sound_origin(fill) : NULL;
     if (!origin) {
         fill_condemn(fill, cause);
-        return;
+        return NULL;
     }
-    hasher_free(&fill->verification.hasher);
-    fill->verification.maker = origin->sponsor;
-    fill->verification.is_void = true;
+    hasher_free(&verification->hasher);
+    verification->position = 0;
+    verification->is_void = !can_verify_again(fill, origin->position);
+    if (verification->is_void)
+        verification->maker = origin->sponsor;
+    else
+        verification->hasher = hasher_new(fill->entry->digest.kind);
+    verification->digest = fill->entry->digest;
     fill->record.kept_home = true;
     fill->failure = failure_of(502, "changed", "%s", cause);
     fill_retire(fill);
     persist_cut_back(fill, origin->position);
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        if (reader != origin->sponsor)
+        bool may_stay = !verification->is_void && reader->http && reader->reads_all &&
+                        reader->position <= origin->position;
+        if (reader != origin->sponsor && !may_stay)
             reader_fail(reader);
     }
+    return origin;
 }
 
 /* Whether the client has had so much that the wrong bytes are all but surely among it, and would
@@ -201,14 +215,13 @@ static bool can_compare(const Fill *fill, int64_t start, int64_t end) {
     return held >= end;
 }
 
-static bool is_heir(const Fill *fill, const Feed *source) {
-    return fill->verification.is_void && source->sponsor &&
-           source->sponsor == fill->verification.maker;
+static bool is_makers(const Fill *fill, const Feed *source) {
+    return source->sponsor && source->sponsor == fill->verification.maker;
 }
 
 bool verify_agrees(Fill *fill, Feed *source, const uint8_t *data, size_t size) {
     int64_t end = source->position + (int64_t)size;
-    if (fill->verification.is_void && !is_heir(fill, source))
+    if (fill->verification.is_void && !is_makers(fill, source))
         return false;
     bool agrees = true;
     LIST_EACH (segment, &fill->segments.list, Segment, member) {
@@ -223,11 +236,11 @@ bool verify_agrees(Fill *fill, Feed *source, const uint8_t *data, size_t size) {
             source->vouched = end;
         return true;
     }
-    bool was_void = fill->verification.is_void;
-    if (was_void)
+    const Feed *survivor = NULL;
+    if (fill->verification.is_void)
         fill_condemn(fill, "The origin contradicts itself.");
     else if (source->kind == SOURCE_ORIGIN || fill->record.tainted)
-        condemn(fill, "Two sources of the file contradict each other.");
+        survivor = condemn(fill, "Two sources of the file contradict each other.");
     if (source->kind == SOURCE_PEER && !fill->record.tainted) {
         const Peer *peer = peers_find(&fill->node->overlay.peers, source->peer);
         fill->node->mismatches++;
@@ -238,5 +251,5 @@ bool verify_agrees(Fill *fill, Feed *source, const uint8_t *data, size_t size) {
         shun_suppliers(fill);
     }
     /* The bytes that it contradicted may be gone now. */
-    return !was_void && is_heir(fill, source) && verify_agrees(fill, source, data, size);
+    return source == survivor && verify_agrees(fill, source, data, size);
 }

@@ -11,7 +11,7 @@ void retry_allow(Request *request) {
         return;
     bool is_safe_in_memory = fill->record.length <= MEMORY_OBJECT_MAX &&
                              segments_next_gap(&fill->segments, 0) >= fill->record.length;
-    if (is_safe_in_memory)
+    if (is_safe_in_memory && !request->reader.failed)
         return;
     request->reader.retry = RETRY_ALLOWED;
     request->retry.first = (Extent){request->reader.position, request->reader.end};
