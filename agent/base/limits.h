@@ -161,6 +161,7 @@
 #define SHARE_SLOWEST 8
 #define SAME_MOMENT (5 * SECOND)
 #define CLOCK_JITTER 50
+#define CLOCK_LAG_GUESS DAY /* behind the origins', until one has told the time */
 
 /* Overlay */
 #define PEER_COUNT_MAX 1024

@@ -1,5 +1,6 @@
 #include "node/common/origin_fetch.h"
 
+#include "base/number.h"
 #include "http/date.h"
 #include "http/range.h"
 
@@ -93,9 +94,13 @@ void origin_fetch_on_head(OriginFetch *fetch, OriginHead *head) {
     Fields *fields = &head->response.fields;
     fields_remove_hop_by_hop(fields);
     fields_remove(fields, "Content-Length");
+    Node *node = fetch->node;
+    int64_t sent_at = 0;
+    if (http_date_of(fields, "Date", node_wall(node), &sent_at))
+        node->clock_lag = max64(max64(node->clock_lag, sent_at - node_wall(node)), 1);
     if (!fields_get(fields, "Date")) { /* RFC 9110, 6.6.1 */
         char date[HTTP_DATE_SIZE];
-        http_date_format(node_wall(fetch->node), date);
+        http_date_format(node_wall(node), date);
         fields_add(fields, "Date", date);
     }
     if (fetch->handler && fetch->handler->head)

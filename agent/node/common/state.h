@@ -56,8 +56,9 @@ struct Node {
     Key via_key;
     PrefixKey prefix_key;
     Routes url_kinds;
-    int64_t company_until;   /* while peers keep asking for what we ask for, */
-    int64_t company_delay;   /* and how long it takes to hear of them all */
+    int64_t company_until; /* while peers keep asking for what we ask for, */
+    int64_t company_delay; /* and how long it takes to hear of them all */
+    int64_t clock_lag;     /* the most that an origin's Date was ahead, at least 1; 0 before any */
     Estimate origin_answers; /* the time to a head */
     int64_t uplink_rate;     /* bytes a second, as last seen */
 

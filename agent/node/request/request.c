@@ -31,9 +31,10 @@ Request *request_begin(Node *node, HttpRequest *http, void *client, void *body) 
     request->reader =
         (Reader){.wake = &request->step, .http = &request->http, .url = &request->url};
     request->reader.began_at = request->began_at;
-    int64_t expiry = signed_url_expiry(&request->url, node_wall(node));
+    int64_t origin_now = node_wall(node) + (node->clock_lag ? node->clock_lag : CLOCK_LAG_GUESS);
+    int64_t expiry = signed_url_expiry(&request->url, origin_now);
     request->reader.expires_at =
-        expiry == ENDLESS ? ENDLESS : request->began_at + expiry - node_wall(node);
+        expiry == ENDLESS ? ENDLESS : request->began_at + expiry - origin_now;
     list_append(&node->requests, &request->member);
     node_soon(node, &request->step);
     return request;
