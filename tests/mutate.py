@@ -12,6 +12,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple, Optional
 
+from planner_mutations import PLANNER_MUTATIONS
+
 ROOT = Path(__file__).resolve().parent.parent
 TEST_TIMEOUT = 300
 
@@ -39,6 +41,8 @@ MUTATIONS = [
     Mutation("nobody-follows", "agent/node/download/draft.c",
              "if (!offer->rank || offer->rank >= in->rank || offset >= offer->coming.end)",
              "if (true)"),
+    *(Mutation(name, f"agent/node/download/{file}", text, replacement, ("plan", "plan_contests"))
+      for file, rows in PLANNER_MUTATIONS.items() for name, text, replacement in rows),
 ]
 
 
