@@ -7,6 +7,7 @@
 #include "node/serve/queries.h"
 #include "node/serve/upload.h"
 #include "overlay/members.h"
+#include "overlay/steering.h"
 
 Peer *node_link_opened(Node *node, void *link, const Id *address, bool dialled, LinkKind kind) {
     return peers_add(&node->overlay.peers, link, address, dialled, kind);

@@ -1,8 +1,4 @@
-/* Steered messages go only where a keeper, a cache line or a Bloom filter points. A query crosses
- * the campus from the asker's spanning peer to a keeper, to the holder's spanning peer, to the
- * holder.
- */
-#include "overlay/overlay.h"
+#include "overlay/steering.h"
 
 #include "base/number.h"
 

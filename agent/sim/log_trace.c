@@ -1,6 +1,4 @@
-/* A log as a trace. A log does not say how its objects may be cached or when they changed, so that
- * is inferred here. */
-#include "sim/trace.h"
+#include "sim/log_trace.h"
 
 #include "base/crypto.h"
 #include "base/list.h"

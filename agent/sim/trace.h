@@ -44,12 +44,3 @@ struct Trace {
     LineCounts lines;
     char *failure; /* freed with the trace */
 };
-
-/* log_trace.c. "-" is standard input. A log that cannot be opened fails at its first `next`. */
-Trace *log_trace_new(const char *path);
-
-/* workload_*.c. Clients are numbered below `clients`, and the traces never end. */
-Trace *coherency_trace_new(uint64_t seed, int64_t clients);
-Trace *two_tier_1_trace_new(uint64_t seed, int64_t clients);
-Trace *two_tier_2_trace_new(uint64_t seed, int64_t clients);
-Trace *communities_trace_new(uint64_t seed, int64_t clients);

@@ -1,6 +1,4 @@
-/* The workload of Pal, Wang and Srimani, "Cache Coherency in P2P Cooperative Proxy Cache Systems",
- * section 4. docs/internals/simulator.md says which of these figures are the paper's. */
-#include "sim/trace.h"
+#include "sim/workload_coherency.h"
 
 #include "base/alloc.h"
 #include "base/text.h"

@@ -1,6 +1,4 @@
-/* Two workloads after the Web Polygraph models that were used to study two-tier lookup. Objects
- * come into being as they are first asked for, in a public pool or in a client's own. */
-#include "sim/trace.h"
+#include "sim/workload_two_tier.h"
 
 #include "base/alloc.h"
 #include "base/text.h"

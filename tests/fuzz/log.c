@@ -2,7 +2,7 @@
 #include "fuzz.h"
 
 #include "http/url.h"
-#include "sim/trace.h"
+#include "sim/log_trace.h"
 
 #include <sys/mman.h>
 #include <unistd.h>

@@ -1,6 +1,9 @@
 #include "cli/simulate/scenario.h"
 
 #include "base/quantity.h"
+#include "sim/log_trace.h"
+#include "sim/workload_coherency.h"
+#include "sim/workload_two_tier.h"
 
 #define NODES_MAX 10000
 #define SUBNET_SIZE_MAX 512

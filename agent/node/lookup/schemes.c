@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "node/object/adc.h"
+#include "overlay/steering.h"
 
 /* A TTL that is drawn by chance does not show how far a query has come. */
 static int64_t draw_ttl(const Node *node) {

@@ -5,6 +5,7 @@
 #include "node/object/persist.h"
 #include "node/object/summary.h"
 #include "node/object/verify.h"
+#include "overlay/steering.h"
 
 static const Line *line_of(const Node *node, const Id *id) {
     return lines_find(&node->overlay.gossip.lines, id);
