@@ -31,6 +31,7 @@ core_sources += files(
   'object/segments.c',
   'object/summary.c',
   'object/verify.c',
+  'request/choose_copy.c',
   'request/for_peer.c',
   'request/forward.c',
   'request/origin_hold.c',

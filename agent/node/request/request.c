@@ -1,13 +1,10 @@
 #include "node/request/request.h"
 
-#include "base/number.h"
 #include "http/signed_url.h"
-#include "node/download/driver.h"
 #include "node/lookup/search.h"
-#include "node/news/coherency.h"
 #include "node/object/adc.h"
-#include "node/object/askers.h"
 #include "node/object/verify.h"
+#include "node/request/choose_copy.h"
 #include "node/request/for_peer.h"
 #include "node/request/forward.h"
 #include "node/request/origin_hold.h"
@@ -121,130 +118,9 @@ static void revalidate_in_background(const Request *request) {
     entry->revalidating = true;
 }
 
-static Reuse reuse_of(const Request *request, const Fill *fill) {
-    if (!fill)
-        return REUSE_NEVER;
-    return record_reuse(&fill->record, &request->demand, node_wall(request->node));
-}
-
-static void select_copy(Request *request) {
-    const Fields *fields = &request->http.fields;
-    Fill *fill = entry_select(request->entry, fields);
-    if (fill && fields_get(fields, "Authorization") &&
-        !caching_allows_authorization(&fill->record.directives))
-        fill = NULL;
-    if (fill && request->resumes && fill->key == request->spoiled_key)
-        fill = NULL;
-    request->demand.replicas =
-        request_may_ask_origin(request) ? coherency_popularity(request->entry) : 0;
-    if (fill)
-        coherency_check(fill);
-    /* Under plain TTL, a copy that has expired is the origin's to renew. */
-    bool is_origins_to_renew =
-        request->node->config.coherency == COHERENCY_TTL && fill && fill_is_complete(fill);
-    if (is_origins_to_renew && !request->searched && request_may_ask_origin(request))
-        request->asks_peers = false;
-    if (request->searched && reuse_of(request, fill) != REUSE_FRESH) {
-        fill = offers_adopt(request->entry, fill, &request->http, &request->demand);
-        search_on_offers_judged(request->entry);
-    }
-    if (fill)
-        fill_retain(fill);
-    fill_release(&request->copy);
-    request->copy = fill;
-}
-
-static bool is_fresh_in_itself(const Request *request, const Record *record) {
-    Demand none = request->demand;
-    none.directives = directives_of_request(&(Fields){0});
-    return record_reuse(record, &none, node_wall(request->node)) == REUSE_FRESH;
-}
-
 static void consider_copies(Request *request) {
-    select_copy(request);
-    Reuse reuse = reuse_of(request, request->copy);
-    if (reuse == REUSE_FRESH) {
-        use_copy(request, request->copy, BASIS_FRESH);
-    } else if (reuse == REUSE_REVALIDATE && request->client &&
-               use_copy_is_possible(request, request->copy)) {
-        if (use_copy(request, request->copy, BASIS_FRESH) && !request->fetch)
-            revalidate_in_background(request);
-    }
-    if (request->miss || request->reader.fill)
-        return;
-    if (!request->copy)
-        request->miss = list_is_empty(&request->entry->fills) ? "uri-miss" : "vary-miss";
-    else if (reuse == REUSE_FRESH)
-        request->miss = "partial";
-    else
-        request->miss = is_fresh_in_itself(request, &request->copy->record) ? "request" : "stale";
-}
-
-/* The fill has failed before the client saw any of it, so the request can start over. */
-static void abandon_copy(Request *request) {
-    Reader *reader = &request->reader;
-    /* A peer's copy comes back as a new fill each time, so a second failure is the last. */
-    if (reader->failed && request->spoiled_key) {
-        request->reuses = false;
-        fill_release(&request->copy);
-    }
-    if (reader->failed)
-        request->spoiled_key = reader->fill->key;
-    /* A copy on a slow disk is sound, and is not to be replaced. */
-    if (reader->fill->persist.reach != STORE_IN_REACH) {
-        request->is_relayed = true;
-        request->reuses = false;
-    }
-    /* An origin that would not continue the copy may well answer the request as it stands. */
-    const Failure *failure = &reader->fill->failure;
-    bool is_outage =
-        failure->status && strcmp(failure->detail, "changed") != 0 && !reader->fill->retired;
-    if (reader->trouble && is_outage && !request->failure.status)
-        request->failure = *failure;
-    reply_drop(request);
-    request->origin_asked = request->fetch || request->failure.status;
-    request->origin_status = 0;
-}
-
-/* Whether the verdict on the digest is so near that the client should wait for it. */
-static bool awaits_verdict(const Reader *reader) {
-    const Fill *fill = reader->fill;
-    bool is_near = reader->outlook.by_peer && !reader->outlook.by_follower;
-    return is_near && fill->verification.hasher && fill->record.length <= VERIFY_FIRST_MAX;
-}
-
-static bool has_origin_behind_it(const Reader *reader) {
-    return reader->origin == ORIGIN_ALLOWED && !reader->trouble;
-}
-
-/* Whether the first bytes are here, and the rest is sure enough to follow. */
-static bool is_ready(Reader *reader) {
-    Slice data;
-    ReadResult result = reader_peek(reader, &data);
-    if (result != READ_DATA)
-        return result == READ_END;
-    if (reader_hole(reader) >= reader_end(reader))
-        return true;
-    if (awaits_verdict(reader) || (!reader->outlook.is_fed && reader_hole(reader) <= reader->gate))
-        return false;
-    return has_origin_behind_it(reader) || reader->outlook.is_covered;
-}
-
-/* With no origin to fall back on, half a body is worse than a clear refusal. */
-static void give_up_unless_covered(Request *request) {
-    Reader *reader = &request->reader;
-    /* An origin that would not continue the copy is asked afresh, before a silent peer is waited
-     * for. */
-    bool was_refused = reader->trouble && span_is(span_of(reader->fill->failure.detail), "changed");
-    if (was_refused && !reader->outlook.is_fed)
-        reader_fail(reader);
-    if (reader->failed || has_origin_behind_it(reader) || reader->outlook.is_covered)
-        return;
-    int64_t deadline = request->searched ? search_deadline(request->entry) : 0;
-    if (node_now(request->node) < deadline)
-        timer_set_by(request->node->env->timers, &request->step, deadline);
-    else
-        reader_fail(reader);
+    if (choose_copy(request))
+        revalidate_in_background(request);
 }
 
 /* Begins or ends an attempt to go on from another response. Returns whether the reply still has a
@@ -312,7 +188,7 @@ static void ask_origin(Request *request) {
 /* The origin has failed or is out of bounds, and no fresh copy has turned up. */
 static void do_without_origin(Request *request) {
     int64_t now = node_now(request->node);
-    Reuse reuse = reuse_of(request, request->copy);
+    Reuse reuse = choose_copy_reuse(request, request->copy);
     bool accepts_stale = !request->demand.directives.only_if_cached || reuse == REUSE_FRESH;
     bool stale_will_do = reuse >= REUSE_OFFLINE && request->client && accepts_stale;
     stale_will_do = stale_will_do && use_copy_is_possible(request, request->copy);
@@ -338,12 +214,6 @@ static void do_without_origin(Request *request) {
     }
 }
 
-static bool has_failed_before_head(const Reader *reader) {
-    const Fill *fill = reader->fill;
-    return reader->failed || fill->persist.is_lost ||
-           (fill->retired && reader->origin == ORIGIN_RACING);
-}
-
 static void search(Request *request) {
     request->searched = true;
     Commission commission = {request->http.target,
@@ -354,21 +224,6 @@ static void search(Request *request) {
     origin_hold_note_search(request);
     if (!request->reader.fill && request->reuses && !list_is_empty(&request->entry->offers))
         consider_copies(request);
-}
-
-/* Gives up the request's own fetch once the copy that it has chosen is sure to do. */
-static void settle(Request *request) {
-    Reader *reader = &request->reader;
-    if (reader_hole(reader) < reader_end(reader))
-        driver_step(reader->fill);
-    else
-        reader->outlook = (Outlook){.is_covered = true, .is_sure = !reader->failed};
-    if (reader->origin != ORIGIN_RACING ||
-        (!reader->outlook.is_sure && request_may_ask_origin(request)))
-        return;
-    forward_stand_down(request);
-    reader->origin = request_may_ask_origin(request) ? ORIGIN_ALLOWED : ORIGIN_BARRED;
-    fill_wake(reader->fill);
 }
 
 /* Nothing stands in for an origin whose certificate is bad, nor for an attempt's redirect. */
@@ -386,8 +241,8 @@ static void race(Request *request) {
         commit(request);
         return;
     }
-    if (reader->fill && has_failed_before_head(reader))
-        abandon_copy(request);
+    if (reader->fill && choose_copy_has_failed(reader))
+        choose_copy_abandon(request);
     if (!reader->fill && request->reuses)
         consider_copies(request);
     bool lacks_bytes = !reader->fill || reader_hole(reader) < reader_end(reader);
@@ -400,7 +255,7 @@ static void race(Request *request) {
         search(request);
     }
     if (reader->fill)
-        settle(request);
+        choose_copy_settle(request);
     if (origin_hold_should_withdraw(request)) {
         forward_cancel(request);
         request->has_withdrawn = true;
@@ -413,10 +268,10 @@ static void race(Request *request) {
         return;
     }
     if (reader->fill && reader->origin != ORIGIN_RACING) {
-        if (is_ready(reader))
+        if (choose_copy_is_ready(reader))
             commit(request);
         else
-            give_up_unless_covered(request);
+            choose_copy_give_up_unless_covered(request);
         return;
     }
     if (!request->origin_asked)
