@@ -101,14 +101,14 @@ TEST(a_download_from_a_farm_finishes_when_its_holder_shuts_down) {
 }
 
 TEST(a_download_from_a_farm_finishes_though_a_neighbour_had_cancelled_at_half) {
-    for (Balancing balancing = 0; balancing < BALANCINGS; balancing++) {
+    for (int meets_same_server = 0; meets_same_server < 2; meets_same_server++) {
         Room *room = classroom(2, 40 * MBIT);
         File *file = publish_on_farm(room, 8 * MIB);
-        file->balancing = balancing;
         Download *cancelled = begin(room, 0, file);
         run_to(room, cancelled, file->size / 2);
         visit_abort(&cancelled->visit);
         finish(room);
+        file->requests -= meets_same_server;
         begin(room, 1, file);
         finish(room);
         room_free(room);
@@ -245,12 +245,12 @@ TEST(a_download_is_cut_off_when_the_origins_bytes_really_differ) {
 
 /* The second desktop is busy while the third's GET and its own origin's head arrive. */
 TEST(three_that_ask_at_once_pull_one_copy_whatever_arrives_in_one_turn) {
-    for (int round = 0; round < 3 * 10; round++) {
-        Room *room = room_new_lifelike((uint64_t)round, 16 * MBIT, 5);
+    for (int round = 0; round < 60; round++) {
+        Room *room = room_new_lifelike((uint64_t)round, 16 * MBIT, round % 4);
         room_fill(room, 3, 1000 * MBIT);
         File *file = room_publish(room, FILE_ORDINARY, 4 * MIB);
         for (size_t i = 0; i < room->desktop_count; i++) {
-            room->desktops[i]->turn_time = 4 + 4 * (round % 3);
+            room->desktops[i]->turn_time = 2 + 4 * (round % 3);
             begin(room, i, file);
         }
         finish(room);
@@ -315,6 +315,7 @@ static void assert_page_is_shared(size_t desktops, int64_t origin_delay, int64_t
 
 TEST(four_that_open_one_page_pull_little_more_than_one_copy) {
     assert_page_is_shared(4, 10, 0);
+    assert_page_is_shared(4, 1, 1);
 }
 
 TEST(so_do_they_from_a_distant_origin) {
@@ -333,8 +334,9 @@ static Room *wireless_pair(int64_t uplink_rate, int64_t origin_delay) {
 }
 
 TEST(a_page_that_a_neighbour_30_ms_away_holds_hardly_crosses_again) {
-    for (int64_t origin_delay = 10; origin_delay <= 50; origin_delay += 40) {
-        Room *room = wireless_pair(8 * MBIT, origin_delay);
+    static const int64_t origin_delays[] = {1, 10, 50};
+    for (size_t i = 0; i < COUNT_OF(origin_delays); i++) {
+        Room *room = wireless_pair(8 * MBIT, origin_delays[i]);
         File *first = publish_page(room, 100, 20 * KIB);
         room_open_page(room, room->desktops[0], first, 100);
         finish(room);
