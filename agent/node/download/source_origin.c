@@ -163,6 +163,10 @@ static void on_head(void *owner, const OriginHead *head) {
     }
     if (answer == ANSWER_CHANGED || (answer == ANSWER_FOREIGN && source->role == ROLE_MAIN))
         note_change(fill);
+    /* A client with no way back and no head yet makes its own request, while the URL is good. */
+    if (answer == ANSWER_FOREIGN && source->role == ROLE_STANDBY && sponsor &&
+        sponsor->awaits_outlook)
+        reader_fail(source->feed.sponsor);
     if (answer != ANSWER_FITS) {
         give_up(source,
                 failure_of(502, "changed", "The origin answered %d and did not continue the file.",
