@@ -23,7 +23,7 @@ static bool follows_anyone(const Draft *draft) {
         if (source->follows)
             return true;
     }
-    return false;
+    return draft->in->sibling_follows;
 }
 
 static bool keeps_delivering(const Snapshot *in, const PlanSource *source) {

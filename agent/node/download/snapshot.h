@@ -144,6 +144,7 @@ typedef struct {
 
     /* The room */
     int64_t rank;
+    bool sibling_follows;  /* another fill of the entry, and so of this rank, waits for a peer */
     int64_t front;         /* how far its fetcher has got */
     int64_t busy_desktops; /* others that use the uplink, or would if they gave up on the LAN */
     int64_t searched_at;

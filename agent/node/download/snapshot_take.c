@@ -228,6 +228,10 @@ static void take_room(Snapshot *in, Fill *fill) {
         state->counted_at = in->now;
     }
     in->rank = entry->rank;
+    LIST_EACH (other, &entry->fills, Fill, member) {
+        LIST_EACH (source, &other->sources, Source, feed.member)
+            in->sibling_follows |= other != fill && source->follows;
+    }
     in->busy_desktops = state->busy_desktops;
     in->searched_at = max64(entry->searched_at, state->searched_at);
     in->answers_due_at = search_answers_due(entry);
