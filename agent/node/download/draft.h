@@ -16,6 +16,7 @@ typedef struct {
     int64_t wake_at;
 } Draft;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): the first argument is declared. */
 #define DRAFT_EACH(source, draft)                                                                  \
     for (PlanSource *source = (draft)->sources; source < (draft)->sources + (draft)->count;        \
          source++)                                                                                 \
@@ -25,6 +26,7 @@ typedef struct {
          reader++)
 #define OFFER_EACH(offer, in)                                                                      \
     for (const PlanOffer *offer = (in)->offers; offer < (in)->offers + (in)->offer_count; offer++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 void draft_init(Draft *draft, const Snapshot *in, Actions *out);
 void draft_deinit(Draft *draft);
