@@ -143,7 +143,7 @@
 #define PEER_STALL_MAX 1200
 #define PEER_PATIENCE_FOR_UPLINK (3 * SECOND)
 #define PEER_GIVE_UP (10 * SECOND)
-#define PATIENCE_PEERS 8 /* for each so many busy peers, a pipeline's wait is as long again */
+#define PATIENCE_PEERS 8 /* for each so many busy peers, a wait for them is as long again */
 #define PATIENCE_FACTOR_MAX 4
 #define BUSY_RETRY 50
 #define BUSY_PATIENCE_MAX (1 * MINUTE)

@@ -108,8 +108,11 @@ static int64_t leader_due(const Request *request) {
         return 0;
     int64_t safe = request->began_at + node_safe_hold(node);
     int64_t now = node_now(node);
+    /* In a large crowd each direct request would also queue on the uplink behind all the others. */
+    int64_t factor =
+        min64(1 + askers_count_wanting(request->entry) / PATIENCE_PEERS, PATIENCE_FACTOR_MAX);
     if (!is_worth_a_long_wait(request, kind))
-        return safe;
+        return request->began_at + factor * node_safe_hold(node);
     if (now >= safe && !is_alive(peers_find(&node->overlay.peers, leader->peer), now))
         return 0;
     int64_t usual = estimate_bound(&kind->answer_time, ORIGIN_ANSWER_BOUND_GUESS);
