@@ -7,11 +7,15 @@
 
 static const char referer_prefix[] = "http://client.test/";
 
-Download *download_behind(Room *room, const Fields *request) {
-    const char *referer = fields_get(request, "Referer");
-    if (!referer)
-        return NULL;
-    int64_t number = span_number(span_from(span_of(referer), strlen(referer_prefix)), ENDLESS);
+Download *download_behind(Room *room, const OriginRequest *request) {
+    const char *referer = fields_get(request->fields, "Referer");
+    Span digits = span_from(span_of(referer), referer ? strlen(referer_prefix) : 0);
+    /* The agent sends no Referer where it follows a redirect itself, so the target names it. */
+    if (!referer) {
+        digits = request->url->path;
+        span_cut(&digits, ';');
+    }
+    int64_t number = span_number(digits, ENDLESS);
     LIST_EACH (download, &room->downloads, Download, member) {
         if (download->number == number)
             return download;

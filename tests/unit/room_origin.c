@@ -199,10 +199,13 @@ static void answer_empty(OriginHead *head, int status) {
     head->length = 0;
 }
 
-static void redirect(const Room *room, const File *file, OriginHead *head) {
+static void redirect(const Room *room, const File *file, const Download *download,
+                     OriginHead *head) {
     Text location = {0};
     text_printf(&location, "http://cdn.test/%d", number_of(room, file));
     sign(room, file, file->requests, &location);
+    if (download)
+        text_printf(&location, ";%d", download->number);
     answer_empty(head, 307);
     fields_add(&head->response.fields, "Location", location.data);
     text_deinit(&location);
@@ -212,7 +215,7 @@ void room_answer(void *context, Desktop *desktop, const OriginRequest *request,
                  OriginAnswer *answer) {
     Room *room = context;
     File *file = file_at(room, request->url);
-    Download *download = download_behind(room, request->fields);
+    Download *download = download_behind(room, request);
     OriginHead *head = &answer->head;
     if (node_status(desktop->node).anonymous_only)
         room_violate(room, "an anonymous-only desktop asked the origin");
@@ -225,7 +228,7 @@ void room_answer(void *context, Desktop *desktop, const OriginRequest *request,
         if (download)
             download->mishaps.url_expired = true;
     } else if (file->redirects && span_is(url_bare_host(request->url), "origin.test")) {
-        redirect(room, file, head);
+        redirect(room, file, download, head);
     } else if (strcmp(request->method, "GET") == 0) {
         answer_get(room, desktop, file, request->fields, answer);
     } else {

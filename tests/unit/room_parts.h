@@ -14,5 +14,5 @@ void file_write_validators(const Room *room, const File *file, int server, Readi
                            Fields *fields);
 
 /* The download in whose name a request is made, or NULL. */
-Download *download_behind(Room *room, const Fields *request);
+Download *download_behind(Room *room, const OriginRequest *request);
 void download_free(Download *download);
