@@ -66,8 +66,8 @@ void room_change(Room *room, File *file) {
 /* Those who ask at about the same time get the same expiry. */
 static void sign(const Room *room, const File *file, int64_t signature, Text *url) {
     int64_t period = world_wall(room->world) / SECOND / file->signed_for;
-    text_printf(url, "?Expires=%lld&Signature=%lld", (long long)((period + 2) * file->signed_for),
-                (long long)signature);
+    int64_t expiry = (period + 2) * file->signed_for;
+    text_printf(url, "?Expires=%lld&Signature=%lld", (long long)expiry, (long long)signature);
 }
 
 static bool has_expired(const Room *room, const Url *url) {
