@@ -79,20 +79,27 @@ static void shun_suppliers(Fill *fill) {
         peers_shun(&fill->node->overlay.peers, &fill->verification.suppliers[i]);
 }
 
-/* An origin whose client has had only bytes that this origin has sent too, or NULL. */
-static const Feed *sound_origin(const Fill *fill) {
-    LIST_EACH (source, &fill->sources, Feed, member) {
-        const Reader *client = source->sponsor;
-        if (client && !client->failed && source->vouched == source->position &&
-            client->position <= source->position && source->end >= reader_end(client))
-            return source;
-    }
-    return NULL;
-}
-
 /* Whether the bytes before `end` can be hashed anew, with some hope of another verdict. */
 static bool can_verify_again(const Fill *fill, int64_t end) {
     return segments_next_gap(&fill->segments, 0) >= end && extents_end(&fill->held) > end;
+}
+
+/* How much of the fill must stay, for this origin to carry its client on. */
+static int64_t needed_by(const Feed *origin) {
+    return max64(origin->position, origin->sponsor->position);
+}
+
+/* An origin that can carry its client on, or NULL. Either a second verdict will cover what the
+ * client has had, or this origin has sent all of that too. */
+static const Feed *sound_origin(const Fill *fill) {
+    LIST_EACH (source, &fill->sources, Feed, member) {
+        const Reader *client = source->sponsor;
+        if (!client || client->failed || source->end < reader_end(client))
+            continue;
+        if (source->vouched >= needed_by(source) || can_verify_again(fill, needed_by(source)))
+            return source;
+    }
+    return NULL;
 }
 
 /* The fill has wrong bytes. If a client's own fetch can simply go on, the fill is cut back to it,
@@ -105,9 +112,10 @@ static const Feed *condemn(Fill *fill, const char *cause) {
         fill_condemn(fill, cause);
         return NULL;
     }
+    int64_t end = needed_by(origin);
     hasher_free(&verification->hasher);
     verification->position = 0;
-    verification->is_void = !can_verify_again(fill, origin->position);
+    verification->is_void = !can_verify_again(fill, end);
     if (verification->is_void)
         verification->maker = origin->sponsor;
     else
@@ -116,10 +124,11 @@ static const Feed *condemn(Fill *fill, const char *cause) {
     fill->record.kept_home = true;
     fill->failure = failure_of(502, "changed", "%s", cause);
     fill_retire(fill);
-    persist_cut_back(fill, origin->position);
+    persist_cut_back(fill, end);
     LIST_EACH (reader, &fill->readers, Reader, member) {
-        bool may_stay = !verification->is_void && reader->http && reader->reads_all &&
-                        reader->position <= origin->position;
+        bool may_stay =
+            !verification->is_void && reader->http && reader->reads_all && reader->position <= end;
+        reader->may_be_poisoned |= reader->reads_all && reader->position > origin->vouched;
         if (reader != origin->sponsor && !may_stay)
             reader_fail(reader);
     }
@@ -174,6 +183,8 @@ void verify_step(Fill *fill) {
     }
     fill->record.verified = true;
     fill->record.tainted = false;
+    LIST_EACH (reader, &fill->readers, Reader, member)
+        reader->may_be_poisoned &= reader->failed;
     persist_update(fill);
     fill_wake_readers(fill);
 }
