@@ -490,8 +490,8 @@ static void play_seeds(const char *(*play)(uint64_t seed)) {
 
 /* Each has shown a fault in the agent, and is too rare for the first few hundred. */
 TEST(seeds_that_once_failed_pass) {
-    static const uint64_t troubled[] = {398,  1349,  1411,  2451,  3519,  4881,  5136,  5349,
-                                        9747, 10271, 10672, 12225, 14401, 18548, 19608, 19843};
+    static const uint64_t troubled[] = {398,   1349,  1411,  2451,  3519,  4881,  5136,  5349, 9747,
+                                        10271, 10672, 12225, 14401, 18548, 19608, 19843, 50995};
     static const uint64_t healthy[] = {804, 1200, 1609};
     for (size_t i = 0; i < COUNT_OF(troubled); i++)
         assert_string_equal(span_of(play_troubled(troubled[i])).data, "");

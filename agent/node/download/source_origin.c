@@ -145,8 +145,7 @@ static void become_foreign(Source *source, const OriginHead *head, Extent part) 
     source->is_redirect = http_status_is_redirect(head->response.status);
     source->is_partial = part.start > 0;
     source->feed.end = source->fill->record.length;
-    if (source->role == ROLE_SHARE)
-        source->fill->driver->lessons.ranges = RANGES_FAIL;
+    source->fill->driver->lessons.ranges = RANGES_FAIL;
     meter_run(&source->meter, source->answered_at, true);
     fill_wake(source->fill);
 }
