@@ -1,5 +1,6 @@
-/* All that the planner may know of a fill at one moment. It is plain data: survey.c takes it from a
- * fill, and a test writes one by hand. Sizes are bytes, times milliseconds, rates bytes a second.
+/* All that the planner may know of a fill at one moment. It is plain data: snapshot_take.c takes it
+ * from a fill, and a test writes one by hand. Sizes are bytes, times milliseconds, rates bytes a
+ * second.
  */
 #pragma once
 
